@@ -1,0 +1,159 @@
+// Package finding defines what is known about one bug, as it is stored,
+// exported and shown. It holds data only: nothing here runs a target.
+package finding
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"slices"
+	"time"
+)
+
+// Version is the finding format that this build writes.
+const Version = 1
+
+// MaxWitnesses is how many schedules of different shape a finding keeps.
+const MaxWitnesses = 5
+
+// The properties that hold for every target, whatever it asks to have checked.
+const (
+	Panic          = "panic"
+	Hang           = "hang"
+	Nondeterminism = "nondeterminism"
+)
+
+// Status is a finding's place in its life cycle.
+type Status string
+
+// The life cycle of a finding.
+const (
+	Open         Status = "open"
+	Fixed        Status = "fixed"
+	Regressed    Status = "regressed"
+	Accepted     Status = "accepted"
+	Unreplayable Status = "unreplayable"
+)
+
+// Model is the way a target is written.
+type Model string
+
+// The models. Fine is a round-based target under its fine-grained semantics.
+const (
+	Rounds  Model = "rounds"
+	Fine    Model = "fine"
+	Actions Model = "actions"
+	Network Model = "network"
+)
+
+// Finding is one bug: a property that one target breaks under one set of parameters.
+type Finding struct {
+	Version  int    `json:"version"`
+	ID       string `json:"id"`
+	Target   string `json:"target"`
+	Params   Named  `json:"params"`
+	Property string `json:"property"`
+	// Site tells panics apart: it is the function that panicked.
+	Site   string `json:"site,omitempty"`
+	Model  Model  `json:"model"`
+	Status Status `json:"status"`
+	// Steps and Message are those of the shortest witness.
+	Steps   int    `json:"steps"`
+	Message string `json:"message"`
+	// BrokenBounds are the proved bounds that Params lie outside, such as "threshold ≥ 2".
+	BrokenBounds []string `json:"broken_bounds,omitempty"`
+
+	Hits      uint64    `json:"hits"`
+	FirstSeen time.Time `json:"first_seen,omitzero"`
+	LastSeen  time.Time `json:"last_seen,omitzero"`
+	// Build identifies the binary that first found it.
+	Build string `json:"build,omitempty"`
+	// Campaigns are the latest campaigns that hit it.
+	Campaigns []string `json:"campaigns,omitempty"`
+	// Note says why it has its status: a user's words, or the step that no longer replays.
+	Note string `json:"note,omitempty"`
+
+	// Witnesses are ordered shortest first.
+	Witnesses []Witness `json:"witnesses,omitempty"`
+	// Smaller shows the same property broken with fewer processes.
+	Smaller *Smaller `json:"smaller,omitempty"`
+}
+
+// Witness is one run that breaks the property. Schedule alone is replayed;
+// the rest is derived from it, and kept so that a build without the target can show it.
+type Witness struct {
+	Message string `json:"message"`
+	// Shape is equal for witnesses that differ only in the names of processes.
+	Shape    string   `json:"shape"`
+	Schedule Schedule `json:"schedule"`
+	Trace    Trace    `json:"trace,omitzero"`
+}
+
+// Steps is the length of the witness.
+func (w *Witness) Steps() int { return len(w.Schedule.Steps) }
+
+// Smaller is a witness under other parameters than its finding's.
+type Smaller struct {
+	Params  Named   `json:"params"`
+	Witness Witness `json:"witness"`
+}
+
+// Key identifies a target under one set of parameters. Inputs and coverage are filed under it.
+func Key(target string, params Named) string { return digest(target, params) }
+
+// ID is the stable identity of a finding.
+func ID(target string, params Named, property, site string) string {
+	return digest(target, params, property, site)
+}
+
+func digest(target string, params Named, rest ...string) string {
+	var text []byte
+	text = fmt.Appendf(text, "%q", target)
+	for _, name := range params.Names() {
+		text = fmt.Appendf(text, " %q=%q", name, string(params[name]))
+	}
+	for _, part := range rest {
+		text = fmt.Appendf(text, " %q", part)
+	}
+	sum := sha256.Sum256(text)
+	return hex.EncodeToString(sum[:8])
+}
+
+// AddWitnesses keeps the MaxWitnesses shortest witnesses of different shape, and the
+// smaller witness with the fewest processes. The result does not depend on the order
+// or number of times that witnesses are added. It reports whether f changed.
+func (f *Finding) AddWitnesses(witnesses []Witness, smaller *Smaller) bool {
+	before := f.Witnesses
+	all := slices.Concat(before, witnesses)
+	slices.SortStableFunc(all, func(a, b Witness) int { return compareWitnesses(&a, &b) })
+	f.Witnesses = nil
+	for _, w := range all {
+		known := slices.ContainsFunc(f.Witnesses, func(kept Witness) bool { return kept.Shape == w.Shape })
+		if !known && len(f.Witnesses) < MaxWitnesses {
+			f.Witnesses = append(f.Witnesses, w)
+		}
+	}
+	if len(f.Witnesses) > 0 {
+		f.Steps, f.Message = f.Witnesses[0].Steps(), f.Witnesses[0].Message
+	}
+	changed := !slices.EqualFunc(before, f.Witnesses, func(a, b Witness) bool { return compareWitnesses(&a, &b) == 0 })
+	if smaller != nil && (f.Smaller == nil || compareSmaller(smaller, f.Smaller) < 0) {
+		f.Smaller, changed = smaller, true
+	}
+	return changed
+}
+
+func compareWitnesses(a, b *Witness) int {
+	return cmp.Or(
+		cmp.Compare(a.Steps(), b.Steps()),
+		cmp.Compare(a.Schedule.weight(), b.Schedule.weight()),
+		cmp.Compare(a.Shape, b.Shape),
+		cmp.Compare(a.Message, b.Message))
+}
+
+func compareSmaller(a, b *Smaller) int {
+	processesA, _ := a.Params["n"].Int()
+	processesB, _ := b.Params["n"].Int()
+	return cmp.Or(cmp.Compare(processesA, processesB), compareWitnesses(&a.Witness, &b.Witness))
+}
