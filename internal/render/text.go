@@ -1,0 +1,112 @@
+// Package render writes a finding as text for a person to read. It works from the finding
+// alone, and uses only the standard library, since a user's failing tests print through it.
+package render
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+)
+
+// Options selects what Text shows. The zero value gives the shortest witness, folded.
+type Options struct {
+	// Witness is an index into the finding's witnesses.
+	Witness int
+	// Unfold also shows the initial state and the events that did not contribute.
+	Unfold bool
+	// Replay is the command that the last line offers, if any.
+	Replay string
+}
+
+const (
+	lineWidth  = 110
+	labelWidth = 10
+	// Effects line up in a column, unless an event's text is longer than this.
+	widestCause = 52
+)
+
+// row is one entry of the listing, its text already Safe.
+type row struct {
+	label   string
+	cause   string
+	effects []string
+}
+
+// Text explains f: what broke, under which parameters, and the steps that caused it.
+// The result ends in a newline and holds no other control character.
+func Text(f *finding.Finding, o Options) string {
+	witness := finding.Witness{Message: f.Message}
+	if o.Witness >= 0 && o.Witness < len(f.Witnesses) {
+		witness = f.Witnesses[o.Witness]
+	}
+	var out strings.Builder
+	fmt.Fprintln(&out, Safe(Headline(f.Property, witness.Message)))
+	fmt.Fprintln(&out, Safe(Instance(f.Target, f.Params)+provedOnly(f.BrokenBounds)))
+
+	story := newStory(&witness, o.Unfold)
+	writeRows(&out, story.rows)
+	if detail := strings.TrimRight(witness.Trace.Detail, "\n"); detail != "" {
+		out.WriteByte('\n')
+		for line := range strings.SplitSeq(detail, "\n") {
+			fmt.Fprintln(&out, Safe(strings.ReplaceAll(line, "\t", "    ")))
+		}
+	}
+	writeRows(&out, footer(f, story.folded, o.Replay))
+	return out.String()
+}
+
+func provedOnly(bounds []string) string {
+	if len(bounds) == 0 {
+		return ""
+	}
+	return " (proved only for " + strings.Join(bounds, " and ") + ")"
+}
+
+func footer(f *finding.Finding, folded int, replay string) []row {
+	var rows []row
+	add := func(label, text string) { rows = append(rows, row{label: label, cause: Safe(text)}) }
+	if folded > 0 {
+		add("folded:", Count(folded, "event")+" that did not contribute")
+	}
+	if f.Smaller != nil {
+		add("smaller:", fmt.Sprintf("also breaks with %s, in %s", f.Smaller.Params, Count(f.Smaller.Witness.Steps(), StepNoun(f.Model))))
+	}
+	switch {
+	case f.Status != "" && f.Note != "":
+		add("status:", string(f.Status)+": "+f.Note)
+	case f.Status != "" && f.Status != finding.Open:
+		add("status:", string(f.Status))
+	}
+	if replay != "" {
+		add("replay:", replay)
+	}
+	return rows
+}
+
+// writeRows writes a blank line and then rows in three columns.
+func writeRows(out *strings.Builder, rows []row) {
+	if len(rows) == 0 {
+		return
+	}
+	labels, causes := labelWidth, 0
+	for _, r := range rows {
+		labels = max(labels, width(r.label)+2)
+		if w := width(r.cause); len(r.effects) > 0 && w <= widestCause {
+			causes = max(causes, w)
+		}
+	}
+	causes += 3
+	out.WriteByte('\n')
+	for _, r := range rows {
+		line := pad(r.label, labels) + r.cause
+		for i, effects := range wrap(r.effects, "; ", lineWidth-labels-causes) {
+			if i > 0 || width(r.cause) > widestCause {
+				fmt.Fprintln(out, line)
+				line = ""
+			}
+			line = pad(line, labels+causes) + effects
+		}
+		fmt.Fprintln(out, strings.TrimRight(line, " "))
+	}
+}
