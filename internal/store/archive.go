@@ -1,0 +1,4 @@
+package store
+
+// Archive is the part of a store that Copy needs.
+type Archive interface{}

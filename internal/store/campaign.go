@@ -1,0 +1,83 @@
+package store
+
+import (
+	"encoding/json"
+	"time"
+)
+
+// State is how far a campaign has come.
+type State string
+
+// The states. A campaign whose process was killed stays Running, with no live worker.
+const (
+	Running State = "running"
+	Done    State = "done"
+	Stopped State = "stopped"
+)
+
+// Campaign is the record of one campaign.
+type Campaign struct {
+	ID   string `json:"id"`
+	Name string `json:"name"`
+	// Digest is equal for campaigns with the same definition, so that one can resume the other.
+	Digest string `json:"digest,omitempty"`
+	// Fleet marks a campaign that was submitted to workers, rather than run by one process.
+	Fleet   bool      `json:"fleet,omitempty"`
+	Build   string    `json:"build,omitempty"`
+	State   State     `json:"state"`
+	Started time.Time `json:"started"`
+	Ended   time.Time `json:"ended,omitzero"`
+
+	// Time is the budget of wall-clock time, or 0, and Used is how long the campaign has run.
+	Time time.Duration `json:"time"`
+	Used time.Duration `json:"used"`
+	// Budget is the number of runs asked for in all, or 0 if time alone ends some entry.
+	Budget uint64 `json:"budget"`
+	// Runs and Steps are summed over the entries by the store.
+	Runs  uint64 `json:"runs"`
+	Steps uint64 `json:"steps"`
+
+	// Definition is what its runner needs to resume it. The store does not look inside.
+	Definition json.RawMessage `json:"definition,omitempty"`
+	Entries    []Entry         `json:"entries,omitempty"`
+}
+
+// Entry is one instance in a campaign, after sweeps have been expanded.
+type Entry struct {
+	Instance
+	// Budget is the number of runs asked for, or 0.
+	Budget uint64 `json:"budget,omitempty"`
+	// Canary means that a violation is expected.
+	Canary   bool     `json:"canary,omitempty"`
+	Progress Progress `json:"progress,omitzero"`
+}
+
+// Progress is the sum of the writes to an entry.
+type Progress struct {
+	Runs   uint64        `json:"runs"`
+	Steps  uint64        `json:"steps"`
+	Busy   time.Duration `json:"busy"`
+	Halted string        `json:"halted,omitempty"`
+	// Findings are the IDs that the entry hit, each with what the campaign meant for it.
+	Findings map[string]Novelty `json:"findings,omitempty"`
+}
+
+// WorkerLifetime is how long a worker counts as alive after a heartbeat.
+const WorkerLifetime = 30 * time.Second
+
+// Worker is a process that fuzzes.
+type Worker struct {
+	ID      string `json:"id"`
+	Host    string `json:"host"`
+	Build   string `json:"build,omitempty"`
+	Threads int    `json:"threads"`
+	// Campaigns are the IDs of the campaigns that it is working on.
+	Campaigns     []string `json:"campaigns,omitempty"`
+	RunsPerSecond float64  `json:"runs_per_second"`
+	// Fleet marks a worker that takes submitted campaigns. Targets and Engines are what it can run.
+	Fleet   bool     `json:"fleet,omitempty"`
+	Targets []string `json:"targets,omitempty"`
+	Engines []string `json:"engines,omitempty"`
+	// Seen is the time of its last heartbeat. The store sets it.
+	Seen time.Time `json:"seen"`
+}
