@@ -1,0 +1,88 @@
+package cmd
+
+import (
+	"cmp"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/suggest"
+)
+
+const (
+	storeVariable = "QUORUMFUZZ_STORE"
+	defaultStore  = ".quorumfuzz/store.db"
+)
+
+var commands []func(*app) *cobra.Command
+
+// register adds a command. Each command's file calls it from init.
+func register(command func(*app) *cobra.Command) { commands = append(commands, command) }
+
+func (a *app) rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "quorumfuzz",
+		Short: "Find the schedule that breaks a consensus protocol",
+		Long: `quorumfuzz finds the schedule that breaks a consensus protocol, and makes it short enough to read.
+
+Results go to standard output, and progress and logs to standard error.
+Exit status: 0 nothing unexpected, 1 a violation (or an expected one that was
+not found), 2 bad usage or input, 3 the tool itself failed.`,
+		Example: `  quorumfuzz run          # a tour of every target, in about 20 s
+  quorumfuzz list         # the targets and their parameters
+  quorumfuzz findings     # what has been found so far`,
+		SilenceErrors:     true,
+		SilenceUsage:      true,
+		Args:              unknownCommand,
+		RunE:              func(c *cobra.Command, _ []string) error { return c.Help() },
+		PersistentPreRunE: a.start,
+	}
+	root.SetOut(a.stdout)
+	root.SetErr(a.stderr)
+
+	flags := root.PersistentFlags()
+	// The default is filled in later, so that --help cannot show a password from the environment.
+	flags.StringVar(&a.storeLocation, "store", "",
+		"SQLite file, or redis:// or rediss:// URL (default $"+storeVariable+", else "+defaultStore+")")
+	flags.BoolVar(&a.json, "json", false, "print the result as one JSON value")
+	flags.StringVar(&a.logLevel, "log-level", "", "debug, info, warn or error (default warn; info for services)")
+	flags.StringVar(&a.logFormat, "log-format", "", "text or json (default text on a terminal, else json)")
+	completeFlag(root, "log-level", logLevels...)
+	completeFlag(root, "log-format", logFormats...)
+
+	for _, command := range commands {
+		root.AddCommand(command(a))
+	}
+	return root
+}
+
+func unknownCommand(root *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return nil
+	}
+	var names []string
+	for _, command := range root.Commands() {
+		if command.IsAvailableCommand() {
+			names = append(names, command.Name())
+		}
+	}
+	i, err := suggest.Match("command", args[0], names)
+	if err != nil {
+		return err
+	}
+	return badInputf("unknown command %q: did you mean %q?", args[0], names[i])
+}
+
+// start runs between the parsing of the flags and the command.
+func (a *app) start(c *cobra.Command, _ []string) (err error) {
+	// Cobra checks these only after this hook, when their errors would no longer count as usage.
+	if err := cmp.Or(c.ValidateRequiredFlags(), c.ValidateFlagGroups()); err != nil {
+		return err
+	}
+	a.storeLocation = cmp.Or(a.storeLocation, os.Getenv(storeVariable), defaultStore)
+	if a.log, err = a.newLogger(c); err != nil {
+		return err
+	}
+	a.started = true
+	return nil
+}
