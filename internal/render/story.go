@@ -34,11 +34,7 @@ func newStory(w *finding.Witness, unfold bool) *story {
 		}
 		s.addList("initial", initial)
 	}
-	steps := w.Trace.Steps
-	if len(steps) == 0 {
-		steps = outline(&w.Schedule)
-	}
-	for _, step := range steps {
+	for _, step := range Steps(w) {
 		s.addStep(step)
 	}
 	return s
@@ -183,10 +179,13 @@ func (s *story) variable(lane, seenFrom int, name string) string {
 	return LaneName(s.lanes, lane) + "." + name
 }
 
-// outline stands in for the trace of a witness that was stored without one.
-func outline(schedule *finding.Schedule) []finding.TraceStep {
-	steps := make([]finding.TraceStep, len(schedule.Steps))
-	for i, step := range schedule.Steps {
+// Steps returns the steps of w's trace or, if it was stored without one, an outline of its schedule.
+func Steps(w *finding.Witness) []finding.TraceStep {
+	if len(w.Trace.Steps) > 0 {
+		return w.Trace.Steps
+	}
+	steps := make([]finding.TraceStep, len(w.Schedule.Steps))
+	for i, step := range w.Schedule.Steps {
 		steps[i].Label = fmt.Sprint("round ", i)
 		for _, r := range step.Receivers {
 			text := "hears " + cmp.Or(LaneSet(nil, r.Hears), "nobody")
