@@ -150,7 +150,7 @@ func (r *strictReader) readStruct(v reflect.Value) error {
 			return r.errorAt(start, fmt.Errorf("the object that starts here lacks the key %q", key))
 		}
 	}
-	if part, ok := v.Addr().Interface().(checker); ok {
+	if part, ok := reflect.TypeAssert[checker](v.Addr()); ok {
 		if err := part.check(); err != nil {
 			return r.errorAt(start, err)
 		}

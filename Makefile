@@ -1,0 +1,62 @@
+# docs/contributing.md describes each target.
+
+MODULES := . $(patsubst %/go.mod,%,$(wildcard examples/*/go.mod))
+TOOLS := $(CURDIR)/.tools
+
+# Pinned here and not in go.mod, so that they stay out of users' builds.
+GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+APIDIFF := golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5
+
+# each runs a command in every module, and fails at the end if any failed.
+each = @status=0; for module in $(MODULES); do \
+	echo "$$module: $(1)"; (cd $$module && $(1)) || status=1; done; exit $$status
+
+# tool installs a pinned command unless that version is there already.
+tool = @go version -m '$(TOOLS)/$(1)' 2>/dev/null | grep -qF '$(lastword $(subst @, ,$(2)))' || \
+	GOBIN='$(TOOLS)' go install $(2)
+
+.PHONY: build test race long lint vet cross api api-check dist install-check prerequisites clean
+
+build:
+	go build -o quorumfuzz ./cmd/quorumfuzz
+
+prerequisites:
+	@scripts/prerequisites.sh
+
+test: prerequisites
+	$(call each,go test -count=1 -timeout 20m ./...)
+
+race: prerequisites
+	$(call each,go test -count=1 -timeout 20m -race -short ./...)
+
+long: prerequisites
+	$(call each,go test -count=1 -timeout 6h -p 1 -tags long ./...)
+
+lint:
+	$(call tool,golangci-lint,$(GOLANGCI_LINT))
+	$(call each,'$(TOOLS)/golangci-lint' run ./...)
+
+vet:
+	$(call each,go build -o /dev/null ./... && go vet -tags long ./...)
+
+# One architecture for each system finds what does not port; dist builds the rest.
+cross:
+	CGO_ENABLED=0 GOOS=windows GOARCH=amd64 go build ./...
+	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 go build ./...
+
+api:
+	$(call tool,apidiff,$(APIDIFF))
+	scripts/api.sh record
+
+api-check:
+	$(call tool,apidiff,$(APIDIFF))
+	scripts/api.sh check
+
+dist:
+	scripts/dist.sh
+
+install-check:
+	scripts/install-check.sh
+
+clean:
+	rm -rf quorumfuzz dist .tools
