@@ -1,7 +1,10 @@
 package store
 
 import (
+	"cmp"
 	"encoding/json"
+	"slices"
+	"strings"
 	"time"
 )
 
@@ -42,6 +45,59 @@ type Campaign struct {
 	Entries    []Entry         `json:"entries,omitempty"`
 }
 
+// Check refuses a state that is none of the three.
+func (s State) Check() error {
+	if s != Running && s != Done && s != Stopped {
+		return Errorf(ErrInvalid, "unknown campaign state %.40q", s)
+	}
+	return nil
+}
+
+// Plan is the large part of a campaign, which never changes and which listings leave unread.
+type Plan struct {
+	Definition json.RawMessage `json:"definition,omitempty"`
+	Entries    []Entry         `json:"entries"`
+}
+
+// Split checks a campaign, and parts it into its head, with defaults filled in, and its plan.
+func (c Campaign) Split() (Campaign, Plan, error) {
+	plan := Plan{c.Definition, slices.Clone(c.Entries)}
+	for i := range plan.Entries {
+		plan.Entries[i].Progress = Progress{}
+	}
+	if c.Started.IsZero() {
+		c.Started = time.Now()
+	}
+	c.Definition, c.Entries, c.State, c.Started = nil, nil, cmp.Or(c.State, Running), FromMillis(Millis(c.Started))
+	// A colon would let one campaign's Redis keys pass for another's.
+	if c.ID == "" || strings.Contains(c.ID, ":") {
+		return c, plan, Errorf(ErrInvalid, "malformed campaign ID %.40q", c.ID)
+	}
+	return c, plan, c.State.Check()
+}
+
+// NoCampaign is the error for a whole ID that no campaign has.
+func NoCampaign(id string) error { return Errorf(ErrNotFound, "no campaign has the ID %.40q", id) }
+
+// SortCampaigns puts the latest first.
+func SortCampaigns(all []Campaign) {
+	slices.SortFunc(all, func(a, b Campaign) int { return cmp.Or(b.Started.Compare(a.Started), cmp.Compare(a.ID, b.ID)) })
+}
+
+// CampaignID resolves a name or the prefix of an ID among sorted campaigns.
+func CampaignID(all []Campaign, ref string) (string, error) {
+	var ids []string
+	for _, c := range all {
+		if c.Name == ref {
+			return c.ID, nil
+		}
+		if ref != "" && strings.HasPrefix(c.ID, ref) {
+			ids = append(ids, c.ID)
+		}
+	}
+	return OnlyMatch("campaign", ref, ids)
+}
+
 // Entry is one instance in a campaign, after sweeps have been expanded.
 type Entry struct {
 	Instance
@@ -60,6 +116,14 @@ type Progress struct {
 	Halted string        `json:"halted,omitempty"`
 	// Findings are the IDs that the entry hit, each with what the campaign meant for it.
 	Findings map[string]Novelty `json:"findings,omitempty"`
+}
+
+// AddFinding notes that the entry hit a finding.
+func (p *Progress) AddFinding(id string, novelty Novelty) {
+	if p.Findings == nil {
+		p.Findings = map[string]Novelty{}
+	}
+	p.Findings[id] = novelty
 }
 
 // WorkerLifetime is how long a worker counts as alive after a heartbeat.

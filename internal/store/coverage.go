@@ -1,6 +1,12 @@
 package store
 
-import "github.com/quorumfuzz/quorumfuzz/internal/stats"
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/stats"
+)
 
 // CoverageQuery selects the instances that match all of its fields that are set.
 type CoverageQuery struct {
@@ -21,4 +27,27 @@ type Coverage struct {
 	Reachable uint64 `json:"reachable,omitempty"`
 	// Curve is States over runs, and ends at the present. Its points lie further apart as the runs grow.
 	Curve []stats.Point `json:"curve"`
+}
+
+// CurveDensity is how many points a curve keeps for each doubling of the runs, which bounds it.
+const CurveDensity = 16
+
+// CurveSlot is equal for the points of which a curve keeps only the latest.
+func CurveSlot(runs uint64) int { return int(CurveDensity * math.Log2(float64(runs))) }
+
+// SortCoverage orders instances by target and then by parameters, with numbers in numeric order.
+func SortCoverage(all []Coverage) {
+	slices.SortFunc(all, func(a, b Coverage) int {
+		if a.Target != b.Target {
+			return cmp.Compare(a.Target, b.Target)
+		}
+		for _, name := range a.Params.Names() {
+			x, _ := a.Params[name].Int()
+			y, _ := b.Params[name].Int()
+			if order := cmp.Or(cmp.Compare(x, y), cmp.Compare(a.Params[name], b.Params[name])); order != 0 {
+				return order
+			}
+		}
+		return cmp.Compare(len(a.Params), len(b.Params))
+	})
 }

@@ -15,7 +15,11 @@ const (
 	MaxInputs = 1024
 	// MaxInputSize is the size in bytes beyond which an input is not kept.
 	MaxInputSize = 64 << 10
-	// MaxCampaigns is how many campaigns are kept. The oldest go first, with their coverage.
+	// MaxCounters is how many different counters an instance keeps, beside runs and steps.
+	MaxCounters = 4096
+	// MaxNoteSize is the size in bytes of the longest note.
+	MaxNoteSize = 64 << 10
+	// MaxCampaigns is how many campaigns are kept. Those idle for longest go first, with their coverage.
 	MaxCampaigns = 500
 	// MaxFindingCampaigns is how many campaigns a finding names.
 	MaxFindingCampaigns = 8
@@ -56,7 +60,8 @@ type Write struct {
 	At    time.Time `json:"at,omitzero"`
 	Build string    `json:"build,omitempty"`
 
-	// Campaign is the ID of a campaign, or empty. Entry indexes its Entries.
+	// Campaign is the ID of a campaign, or empty. Entry indexes its Entries. If the store
+	// has no such entry, the write counts toward the instance alone.
 	Campaign string `json:"campaign,omitempty"`
 	Entry    int    `json:"entry,omitempty"`
 	// Busy is the worker time that the runs took.

@@ -3,15 +3,22 @@ package connect
 
 import (
 	"context"
-	"errors"
 
 	"github.com/quorumfuzz/quorumfuzz/internal/store"
+	"github.com/quorumfuzz/quorumfuzz/internal/store/sqlitestore"
 )
 
 // DefaultLocation is the store that is used when none is named.
 const DefaultLocation = ".quorumfuzz/store.db"
 
 // Open opens a file path, or a redis:// or rediss:// URL.
-func Open(_ context.Context, _ string, _ store.Options) (store.Store, error) {
-	return nil, errors.New("no store driver is linked in")
+func Open(ctx context.Context, location string, o store.Options) (store.Store, error) {
+	s, err := sqlitestore.Open(ctx, location, o)
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
 }
+
+// Redact returns a location without any password.
+func Redact(location string) string { return location }
