@@ -1,0 +1,101 @@
+package actions
+
+import (
+	"fmt"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/events"
+	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+)
+
+// progressCheck is the engine's side of a Progress. Beginning one is a step of the schedule.
+type progressCheck struct {
+	event          events.Event
+	property, goal int
+}
+
+// action is the name of the step that begins the check.
+func (p *Progress[S]) action() string { return "begin " + p.Name }
+
+func (w *world[S]) canBegin(check int) bool {
+	when := w.spec.Progress[check].When
+	return w.checking < 0 && (when == nil || when(w.state))
+}
+
+func (w *world[S]) Calming(into []events.Event) []events.Event {
+	for i, check := range w.checks {
+		if w.Checks.Has(check.property) && w.canBegin(i) {
+			into = append(into, check.event)
+		}
+	}
+	return into
+}
+
+func (w *world[S]) beginCheck(check int) {
+	progress := &w.spec.Progress[check]
+	w.checking, w.checkSteps = check, 0
+	w.machine.Calm()
+	if w.Tracer != nil {
+		text := "runs alone from here"
+		if progress.Process == Environment {
+			text = "all run fairly from here"
+		}
+		w.Tracer.OpenEvent(finding.Event{Lane: progress.Process, Kind: finding.ActionEvent, Text: text})
+	}
+	if progress.Begin != nil {
+		progress.Begin(w.state, w.choices)
+	}
+	w.judgeProgress()
+}
+
+func (w *world[S]) allows(action *Action[S]) bool {
+	progress := &w.spec.Progress[w.checking]
+	return (progress.Process == Environment || progress.Process == action.Process) &&
+		(progress.Takes == nil || progress.Takes(w.state, action))
+}
+
+func (w *world[S]) enabledInCheck(actor int, into []events.Event) []events.Event {
+	if alone := w.spec.Progress[w.checking].Process; alone != Environment && alone != actor {
+		return into
+	}
+	for _, g := range w.guards[actor] {
+		if g.when(w.state) && w.allows(&w.spec.Actions[g.event.Key]) {
+			into = append(into, g.event)
+		}
+	}
+	return into
+}
+
+func (w *world[S]) stuck() bool {
+	for actor := range w.guards {
+		if w.scratch = w.enabledInCheck(actor, w.scratch[:0]); len(w.scratch) > 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// judgeProgress ends the run once the check under way has succeeded or failed.
+func (w *world[S]) judgeProgress() {
+	progress, check := &w.spec.Progress[w.checking], &w.checks[w.checking]
+	done := progress.Done(w.state)
+	if !done && w.checkSteps < progress.Within && !w.stuck() {
+		return
+	}
+	w.Over = true
+	w.Reach(check.goal)
+	if done || !w.Checks.Has(check.property) || !w.Fail(check.property) {
+		return
+	}
+	message := fmt.Sprintf("no fair action is left after step %d", w.Step)
+	if w.checkSteps >= progress.Within {
+		message = fmt.Sprintf("%d fair steps were not enough", w.checkSteps)
+	}
+	if progress.Doc != "" {
+		message += ", but this should hold: " + progress.Doc
+	}
+	if progress.Process == Environment {
+		w.Tracer.Explain(message)
+	} else {
+		w.Tracer.Explain(message, progress.Process)
+	}
+}

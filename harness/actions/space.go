@@ -1,0 +1,136 @@
+package actions
+
+import (
+	"github.com/quorumfuzz/quorumfuzz/harness"
+	"github.com/quorumfuzz/quorumfuzz/internal/sim"
+)
+
+// space lists the states of a Spec.
+type space[S any] struct {
+	*world[S]
+	checks sim.PropertySet
+	memory *sim.Memory
+
+	loaded     []byte
+	decisions  []harness.Value
+	enabled    []int
+	transition sim.Transition
+	// action is the action in hand, or -1 between actions, and picks are its choices.
+	action int
+	picks  []int32
+	atRoot bool
+}
+
+func newSpace[S any](w *world[S], checks sim.PropertySet) *space[S] {
+	w.Begin(&sim.Plan{Checks: checks})
+	s := &space[S]{world: w, checks: checks, memory: sim.NewMemory(w.Core)}
+	if w.spec.Decision != nil {
+		s.decisions = make([]harness.Value, w.Info.Processes)
+	}
+	return s
+}
+
+func (s *space[S]) Depth() int { return 0 }
+
+func (s *space[S]) Roots(visit func(*sim.Transition) bool) {
+	s.atRoot = true
+	sim.EachInput(&s.Info, func(inputs []harness.Value) bool {
+		s.Begin(&sim.Plan{Base: &sim.Schedule{Inputs: inputs}, Checks: s.checks})
+		s.memory.Start(s.spec.Proposed == nil)
+		s.Picker.BeginListing()
+		for more := true; more; more = s.Picker.Advance() {
+			s.Run.Start = s.Run.Start[:0]
+			s.initialise()
+			if !visit(s.arrive()) {
+				return false
+			}
+		}
+		return true
+	})
+}
+
+func (s *space[S]) Load(state []byte) {
+	s.loaded, s.atRoot, s.action = state, false, -1
+	memory := s.cell.Load(state)
+	s.readDecisions()
+	s.memory.Load(memory, s.decisions)
+}
+
+func (s *space[S]) readDecisions() {
+	for p := range s.decisions {
+		s.decisions[p] = s.spec.Decision(s.state, p)
+	}
+}
+
+func (s *space[S]) Inspect() sim.Inspection {
+	inspection := sim.Inspection{Abstract: s.Abstract(), Goals: s.goalsReached(0), StateGoals: sim.Everyone(s.firstGoal + len(s.spec.Goals))}
+	for _, decision := range s.decisions {
+		if decision != harness.None {
+			inspection.Goals |= s.SomeoneDecides()
+		}
+	}
+	if broken := s.brokenInState(); broken >= 0 {
+		inspection.Violated = s.Info.Properties[broken].Name
+	}
+	return inspection
+}
+
+func (s *space[S]) Expand(visit func(*sim.Transition) bool) {
+	s.enabled = s.enabled[:0]
+	for i := range s.spec.Actions {
+		if s.spec.Actions[i].When(s.state) {
+			s.enabled = append(s.enabled, i)
+		}
+	}
+	acrossStep := s.checks&s.stepInvariants != 0
+	if acrossStep {
+		s.before.Load(s.loaded)
+	}
+	changed := false
+	s.Picker.Open(&s.picks, nil)
+	for _, s.action = range s.enabled {
+		s.Picker.BeginListing()
+		for more := true; more; more = s.Picker.Advance() {
+			if changed {
+				s.cell.Load(s.loaded)
+			}
+			changed, s.picks = true, s.picks[:0]
+			s.spec.Actions[s.action].Do(s.state, s.choices)
+			transition := s.arrive()
+			if acrossStep && transition.Violated == "" {
+				if broken := s.brokenAcrossStep(); broken >= 0 {
+					transition.Violated = s.Info.Properties[broken].Name
+				}
+			}
+			if !visit(transition) {
+				return
+			}
+		}
+	}
+}
+
+// arrive makes the transition to the state in the cell.
+func (s *space[S]) arrive() *sim.Transition {
+	t := &s.transition
+	t.State = s.layout.Encode(t.State[:0], s.state)
+	t.Variables = len(t.State)
+	s.readDecisions()
+	var proposed uint64
+	if s.spec.Proposed != nil {
+		for v := range s.Info.Values {
+			if s.spec.Proposed(s.state, harness.Value(v)) {
+				proposed |= 1 << v
+			}
+		}
+	}
+	t.State, t.Violated = s.memory.Step(t.State, s.decisions, proposed)
+	return t
+}
+
+func (s *space[S]) Record(schedule *sim.Schedule) {
+	if s.atRoot {
+		schedule.SetPrefix(&s.Run.Schedule, 0)
+	} else if s.action >= 0 {
+		schedule.Add().Set(&sim.Move{Key: uint64(s.action), Picks: s.picks})
+	}
+}

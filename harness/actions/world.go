@@ -1,0 +1,172 @@
+package actions
+
+import (
+	"github.com/quorumfuzz/quorumfuzz/harness"
+	"github.com/quorumfuzz/quorumfuzz/internal/events"
+	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+	"github.com/quorumfuzz/quorumfuzz/internal/layout"
+	"github.com/quorumfuzz/quorumfuzz/internal/sim"
+)
+
+// world runs a Spec as an events.World. An action's key is its index, and the progress checks come after.
+type world[S any] struct {
+	*sim.Core
+	machine *events.Machine
+	spec    Spec[S]
+	choices *harness.Choices
+
+	layout       *layout.Layout[S]
+	abstraction  *layout.Abstraction[S]
+	blank        []byte
+	cell, before *layout.Cell[S]
+	state        *S
+	inputs       []harness.Value
+
+	events []events.Event
+	// guards has each actor's actions.
+	guards [][]guard[S]
+
+	firstInvariant, firstGoal       int
+	stateInvariants, stepInvariants sim.PropertySet
+
+	checks []progressCheck
+	// checking is the progress check under way, or -1, and checkSteps the steps taken in it.
+	checking, checkSteps int
+	scratch              []events.Event
+}
+
+type guard[S any] struct {
+	when  func(*S) bool
+	event events.Event
+}
+
+func (w *world[S]) Start() {
+	w.checking = -1
+	w.initialise()
+	if w.Tracer != nil {
+		w.Tracer.State(finding.NoLane, layout.Leaves(w.state))
+	}
+	w.judge()
+}
+
+func (w *world[S]) initialise() {
+	w.cell.Load(w.blank)
+	if w.spec.Init != nil {
+		// A copy, because the state may keep the slice and change it.
+		w.inputs = append(w.inputs[:0], w.Run.Inputs...)
+		w.spec.Init(w.state, w.inputs, w.choices)
+	}
+}
+
+func (w *world[S]) Enabled(actor int, into []events.Event) []events.Event {
+	if w.checking >= 0 {
+		return w.enabledInCheck(actor, into)
+	}
+	guards, state := w.guards[actor], w.state
+	for i := range guards {
+		if guards[i].when(state) {
+			into = append(into, guards[i].event)
+		}
+	}
+	return into
+}
+
+func (w *world[S]) Lookup(key uint64) (events.Event, bool) {
+	if key < uint64(len(w.events)) {
+		action := &w.spec.Actions[key]
+		return w.events[key], action.When(w.state) && (w.checking < 0 || w.allows(action))
+	}
+	if check := key - uint64(len(w.events)); check < uint64(len(w.checks)) {
+		return w.checks[check].event, w.canBegin(int(check))
+	}
+	return events.Event{}, false
+}
+
+func (w *world[S]) Apply(e events.Event) {
+	if e.Key >= uint64(len(w.events)) {
+		w.beginCheck(int(e.Key) - len(w.events))
+		return
+	}
+	action := &w.spec.Actions[e.Key]
+	acrossStep := w.Checks & w.stepInvariants
+	if acrossStep != 0 {
+		w.before.Set(w.state)
+	}
+	if w.Tracer != nil {
+		w.traceAction(action)
+	} else {
+		action.Do(w.state, w.choices)
+	}
+	w.judge()
+	if acrossStep != 0 {
+		if broken := w.brokenAcrossStep(); broken >= 0 {
+			w.Fail(broken)
+		}
+	}
+	if w.checking >= 0 {
+		w.checkSteps++
+		w.judgeProgress()
+	}
+}
+
+// judge applies the oracles to the state.
+func (w *world[S]) judge() {
+	if decision := w.spec.Decision; decision != nil {
+		for p := range w.Info.Processes {
+			if v := decision(w.state, p); v != w.Judge.Current(p) {
+				w.decided(p, v)
+			}
+		}
+	}
+	if w.Checks&w.stateInvariants != 0 {
+		if broken := w.brokenInState(); broken >= 0 {
+			w.Fail(broken)
+		}
+	}
+	if w.Observe {
+		w.Run.Goals |= w.goalsReached(w.Run.Goals)
+	}
+}
+
+func (w *world[S]) decided(p int, v harness.Value) {
+	if v != harness.None && w.spec.Proposed != nil && w.spec.Proposed(w.state, v) {
+		w.Judge.Propose(v)
+	}
+	if w.spec.Round != nil {
+		w.Round = w.spec.Round(w.state, p)
+	}
+	w.Decide(p, v)
+}
+
+// brokenInState returns the first checked invariant that does not hold, or -1.
+func (w *world[S]) brokenInState() int {
+	for property := range sim.Members(uint64(w.Checks & w.stateInvariants)) {
+		if !w.spec.Invariants[property-w.firstInvariant].Holds(w.state) {
+			return property
+		}
+	}
+	return -1
+}
+
+func (w *world[S]) brokenAcrossStep() int {
+	for property := range sim.Members(uint64(w.Checks & w.stepInvariants)) {
+		if !w.spec.Invariants[property-w.firstInvariant].Step(&w.before.Value, w.state) {
+			return property
+		}
+	}
+	return -1
+}
+
+// goalsReached adds the specification's goals that the state meets to those already reached.
+func (w *world[S]) goalsReached(reached uint64) uint64 {
+	for i := range w.spec.Goals {
+		if bit := uint64(1) << (w.firstGoal + i); reached&bit == 0 && w.spec.Goals[i].Reached(w.state) {
+			reached |= bit
+		}
+	}
+	return reached
+}
+
+func (w *world[S]) Finish() {}
+
+func (w *world[S]) Abstract() uint64 { return w.abstraction.Global(w.state) }

@@ -1,0 +1,41 @@
+// Package harness turns a protocol into a target that quorumfuzz can search,
+// and checks targets under go test.
+//
+// A [Target] declares its parameters and builds a [Model] with one of three packages:
+// heardof for rounds, actions for guarded actions as in TLA+, and network for
+// event-driven nodes. [Check] searches it in an ordinary test, and [Fuzz] under go test -fuzz.
+package harness
+
+import (
+	"github.com/quorumfuzz/quorumfuzz/internal/engine"
+	"github.com/quorumfuzz/quorumfuzz/internal/params"
+	"github.com/quorumfuzz/quorumfuzz/internal/sim"
+	"github.com/quorumfuzz/quorumfuzz/oracle"
+)
+
+// Target is a protocol under test.
+type Target struct {
+	// Name identifies the target in commands and findings, such as "one-third-rule".
+	Name string
+	// Summary says what it is, in a line.
+	Summary string
+	// Source cites its specification, if it has one.
+	Source string
+	// Build reads the parameters and returns the model. It is called anew for each
+	// worker, so the functions that it makes may share scratch space without locks.
+	// What they return must depend on their arguments alone.
+	Build func(p *Params) Model
+}
+
+// Model is what heardof.New, actions.New and network.New return. Its methods are not for users.
+type Model interface{ sim.Machine }
+
+// Value is something that processes propose and decide. Inputs count from 0.
+type Value = oracle.Value
+
+// None stands for no value: no decision yet, or no vote.
+const None = oracle.None
+
+func (t Target) forEngine() engine.Target {
+	return engine.Adapt(t.Name, t.Summary, t.Source, t.Build, func(r *params.Reader) *Params { return (*Params)(r) })
+}

@@ -1,0 +1,165 @@
+package events
+
+import (
+	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+	"github.com/quorumfuzz/quorumfuzz/internal/sim"
+)
+
+// Machine makes a World a sim.Machine.
+type Machine struct {
+	*sim.Core
+	world     World
+	scheduler Scheduler
+	liveness  sim.PropertySet
+	scratch   []Event
+	// calm is set once a calming event has been drawn or followed.
+	calm bool
+}
+
+// NewMachine needs a core whose properties and actions are all declared.
+func NewMachine(core *sim.Core, world World, scheduler Scheduler) *Machine {
+	return &Machine{Core: core, world: world, scheduler: scheduler, liveness: core.Info.PropertiesOf(sim.Liveness)}
+}
+
+// Calm tells the machine that the liveness phase has begun, which the bound on steps does not cut short.
+// A world calls it when it applies a calming event.
+func (m *Machine) Calm() { m.calm = true }
+
+// Execute implements sim.Machine.
+func (m *Machine) Execute(plan *sim.Plan) {
+	m.Begin(plan)
+	m.start()
+	if plan.Base != nil {
+		m.follow(plan)
+	}
+	if plan.Style == sim.NoDraws {
+		m.probe()
+	} else {
+		m.draw(plan)
+	}
+	m.finish()
+}
+
+// Replay implements sim.Machine.
+func (m *Machine) Replay(schedule *finding.Schedule, checks sim.PropertySet) {
+	m.BeginReplay(schedule, checks)
+	m.start()
+	for i := 0; i < len(schedule.Steps) && m.Run.Violation.Property == ""; i++ {
+		step := &schedule.Steps[i]
+		m.Step = i
+		if m.Over {
+			m.Impossible("the run has already ended")
+		}
+		if step.Receivers != nil {
+			m.Refuse("this target's steps are single events, and have no receivers")
+		}
+		event := m.world.Parse(step)
+		m.Step--
+		m.take(event, nil, step.Choices)
+	}
+	m.probe()
+	m.finish()
+}
+
+func (m *Machine) start() {
+	m.calm = false
+	m.world.Start()
+	m.settle()
+}
+
+func (m *Machine) settle() {
+	if m.Tracer != nil && m.Run.Violation.Property == "" {
+		m.Picker.Spelled()
+	}
+	if m.Observe {
+		m.Run.States = append(m.Run.States, m.world.Abstract())
+	}
+}
+
+func (m *Machine) finish() {
+	if m.Run.Violation.Property == "" {
+		m.world.Finish()
+	}
+}
+
+// probe evaluates every guard, so that one that panics in the last state does so in a replay too.
+func (m *Machine) probe() {
+	if !m.Over {
+		m.scratch = m.world.Calming(m.enabled())
+	}
+}
+
+func (m *Machine) enabled() []Event {
+	m.scratch = m.scratch[:0]
+	for actor := range m.Info.Processes + 1 {
+		m.scratch = m.world.Enabled(actor, m.scratch)
+	}
+	return m.scratch
+}
+
+func (m *Machine) follow(plan *sim.Plan) {
+	for i := 0; i < len(plan.Base.Moves) && !m.Over; i++ {
+		move := &plan.Base.Moves[i]
+		event, possible := m.world.Lookup(move.Key)
+		if !possible && plan.Substitute {
+			enabled := m.enabled()
+			if len(enabled) == 0 {
+				return
+			}
+			event, possible = enabled[move.Key%uint64(len(enabled))], true
+		}
+		if possible {
+			m.take(event, move.Picks, nil)
+		}
+	}
+}
+
+func (m *Machine) draw(plan *sim.Plan) {
+	limit, r := m.Info.MaxSteps, plan.Rand
+	if plan.MaxSteps > 0 {
+		limit = min(limit, plan.MaxSteps)
+	}
+	left := max(limit-len(m.Run.Moves), 1)
+	// A quarter of the runs judge liveness. The others keep all their steps for finding safety bugs.
+	calmAt := -1
+	if plan.Checks&m.liveness != 0 && r.OneIn(4) {
+		calmAt = len(m.Run.Moves) + r.Scale(left) - 1
+	}
+	m.scheduler.Begin(plan.Style, r, left)
+	for !m.Over {
+		taken := len(m.Run.Moves)
+		if taken >= limit && !m.calm {
+			m.Run.CutOff = true
+			return
+		}
+		if calmAt >= 0 && taken >= calmAt && !m.calm {
+			if m.scratch = m.world.Calming(m.scratch[:0]); len(m.scratch) > 0 {
+				m.take(m.scratch[r.Intn(len(m.scratch))], nil, nil)
+				continue
+			}
+		}
+		event, ok := m.scheduler.Next()
+		if !ok {
+			return
+		}
+		m.take(event, nil, nil)
+	}
+}
+
+func (m *Machine) take(e Event, picks []int32, choices finding.Named) {
+	m.Step++
+	move := m.Run.Add()
+	move.Key = e.Key
+	m.Picker.Open(&move.Picks, picks)
+	m.ActionCounts[e.Kind]++
+	if m.Tracer != nil {
+		step := m.world.Spell(e)
+		step.Choices = finding.Named{}
+		m.Tracer.OpenStep(step)
+		m.Picker.Spell(step.Choices, choices)
+	}
+	m.world.Apply(e)
+	if m.Observe || m.Tracer != nil {
+		m.settle()
+	}
+}

@@ -1,0 +1,137 @@
+package layout
+
+import (
+	"math/bits"
+	"reflect"
+	"unsafe"
+)
+
+// Abstraction hashes a T so that renaming the processes leaves the hash as it is.
+//
+// A slice or array of n elements is taken to be indexed by process, and a value of
+// the set type counts only by its size. The outermost such slices are read in step,
+// so that pc[p] stays with value[p]. Deeper ones count as multisets. A process
+// number that is stored as a plain integer is not recognised.
+type Abstraction[T any] struct {
+	root       *shape
+	perProcess []uint64
+	scratch    []byte
+}
+
+type shapeKind uint8
+
+const (
+	shapePlain shapeKind = iota // hashed as it is
+	shapeSet
+	shapeStruct
+	shapeArray
+	shapeSlice
+)
+
+type shape struct {
+	kind   shapeKind
+	offset uintptr
+	plan   *plan
+	fields []shape
+	elem   *shape
+	count  int
+}
+
+// Abstract compiles the abstraction for n processes. The set type must be a uint64 bit mask.
+func (l *Layout[T]) Abstract(n int, set reflect.Type) *Abstraction[T] {
+	root := shapeOf(reflect.TypeFor[T](), n, set, 0)
+	return &Abstraction[T]{root: &root, perProcess: make([]uint64, n)}
+}
+
+func shapeOf(t reflect.Type, n int, set reflect.Type, depth int) shape {
+	const deepest = 8 // ends the descent into a recursive type
+	// Of has compiled the whole, so each part compiles.
+	compiled, _ := compile(t, map[reflect.Type]*plan{})
+	s := shape{plan: compiled}
+	switch kind := t.Kind(); {
+	case depth > deepest:
+	case t == set:
+		s.kind = shapeSet
+	case kind == reflect.Struct:
+		for field := range t.Fields() {
+			part := shapeOf(field.Type, n, set, depth+1)
+			part.offset = field.Offset
+			s.fields = append(s.fields, part)
+			if part.kind != shapePlain {
+				s.kind = shapeStruct
+			}
+		}
+	case kind == reflect.Slice || kind == reflect.Array:
+		elem := shapeOf(t.Elem(), n, set, depth+1)
+		s.elem = &elem
+		if kind == reflect.Slice {
+			s.kind = shapeSlice
+		} else if t.Len() == n || elem.kind != shapePlain {
+			s.kind, s.count = shapeArray, t.Len()
+		}
+	}
+	return s
+}
+
+// Local hashes the state of one process.
+func (a *Abstraction[T]) Local(v *T) uint64 { return a.hash(a.root, unsafe.Pointer(v), 1, false) }
+
+// Global hashes a state that holds all the processes.
+func (a *Abstraction[T]) Global(v *T) uint64 {
+	clear(a.perProcess)
+	hash := a.hash(a.root, unsafe.Pointer(v), 1, true)
+	for _, process := range a.perProcess {
+		hash += Mix(process, 0)
+	}
+	return Mix(hash, 0)
+}
+
+func (a *Abstraction[T]) hash(s *shape, at unsafe.Pointer, hash uint64, outermost bool) uint64 {
+	count := s.count
+	switch s.kind {
+	case shapePlain:
+		return a.hashPlain(s.plan, at, hash)
+	case shapeSet:
+		return Mix(hash, uint64(bits.OnesCount64(*(*uint64)(at))))
+	case shapeStruct:
+		for i := range s.fields {
+			hash = a.hash(&s.fields[i], unsafe.Add(at, s.fields[i].offset), hash, outermost)
+		}
+		return hash
+	case shapeSlice:
+		header := (*sliceHeader)(at)
+		at, count = header.data, header.len
+	case shapeArray:
+	}
+	size := s.elem.plan.size
+	switch {
+	case count == len(a.perProcess) && outermost:
+		for p := range a.perProcess {
+			a.perProcess[p] = a.hash(s.elem, unsafe.Add(at, uintptr(p)*size), a.perProcess[p], false)
+		}
+		return hash
+	case count == len(a.perProcess):
+		var sum uint64
+		for i := range uintptr(count) {
+			sum += a.hash(s.elem, unsafe.Add(at, i*size), 1, false)
+		}
+		return Mix(hash, sum)
+	case s.elem.kind == shapePlain && s.elem.plan.dense:
+		return Mix(hash, HashBytes(bytesAt(at, size*uintptr(count))))
+	}
+	for i := range uintptr(count) {
+		hash = a.hash(s.elem, unsafe.Add(at, i*size), hash, outermost)
+	}
+	return hash
+}
+
+func (a *Abstraction[T]) hashPlain(p *plan, at unsafe.Pointer, hash uint64) uint64 {
+	switch {
+	case !p.dense:
+		a.scratch = p.encode(a.scratch[:0], at)
+		return Mix(hash, HashBytes(a.scratch))
+	case p.size == 1:
+		return Mix(hash, uint64(*(*byte)(at)))
+	}
+	return Mix(hash, HashBytes(bytesAt(at, p.size)))
+}

@@ -1,0 +1,105 @@
+package sim
+
+import (
+	"cmp"
+	"fmt"
+	"path"
+	"runtime"
+	"strings"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+)
+
+// Execute makes one run. A panic in the target becomes the run's violation.
+func Execute(m Machine, plan *Plan) {
+	defer func() {
+		if reason := recover(); reason != nil {
+			m.Shared().panicked(reason)
+		}
+	}()
+	m.Execute(plan)
+}
+
+// Replay follows a schedule exactly, with a tracer. The error is a *StepError.
+func Replay(m Machine, schedule *finding.Schedule, checks PropertySet, tracer *Tracer) (err error) {
+	c := m.Shared()
+	c.Tracer = tracer
+	defer func() {
+		reason := recover()
+		if refusal, ok := reason.(*StepError); ok {
+			err = refusal
+		} else if reason != nil {
+			c.panicked(reason)
+		}
+		c.Tracer = nil
+	}()
+	m.Replay(schedule, checks)
+	return nil
+}
+
+// Describe follows a numeric schedule with a tracer, which spells it out.
+func Describe(m Machine, schedule *Schedule, checks PropertySet, tracer *Tracer) {
+	c := m.Shared()
+	c.Tracer = tracer
+	Execute(m, &Plan{Base: schedule, Checks: checks})
+	c.Tracer = nil
+}
+
+// panicked must be called by a deferred function, while the stack still shows the panic.
+func (c *Core) panicked(reason any) {
+	site, stack := panicSite()
+	if c.violate(Violation{finding.Panic, site}) {
+		when := "at the start"
+		if c.Step >= 0 {
+			when = fmt.Sprintf("in %s %d", c.Info.Unit(), c.Step)
+		}
+		c.Tracer.Explain(fmt.Sprintf("%s panicked %s: %v", path.Base(site), when, reason))
+		c.Tracer.Trace.Detail = stack
+	}
+}
+
+// panicSite finds the target's innermost frame. The site is a function, not a line,
+// so that a finding keeps its ID when code around it is edited.
+func panicSite() (site, stack string) {
+	var callers [48]uintptr
+	frames := runtime.CallersFrames(callers[:runtime.Callers(1, callers[:])])
+	var fallback string
+	for more, inPanic := true, false; more; {
+		var frame runtime.Frame
+		frame, more = frames.Next()
+		switch {
+		case frame.Function == "runtime.gopanic":
+			inPanic = true
+		case !inPanic || isPlumbing(frame.Function):
+		case isOurs(&frame):
+			if site != "" {
+				return site, stack
+			}
+			fallback = cmp.Or(fallback, frame.Function)
+		default:
+			site = cmp.Or(site, frame.Function)
+			stack += fmt.Sprintf("%s\n\t%s:%d\n", frame.Function, path.Base(frame.File), frame.Line)
+		}
+	}
+	return cmp.Or(site, fallback), stack
+}
+
+// isPlumbing is true of functions that only pass a panic on, which many different bugs would share.
+func isPlumbing(function string) bool {
+	name := function[strings.LastIndexByte(function, '.')+1:]
+	return strings.HasPrefix(function, "runtime.") || strings.HasPrefix(function, "internal/") ||
+		strings.HasPrefix(name, "Panic") || strings.HasPrefix(name, "Fatal")
+}
+
+func isOurs(frame *runtime.Frame) bool {
+	rest, ok := strings.CutPrefix(frame.Function, "github.com/quorumfuzz/quorumfuzz/")
+	if !ok || strings.HasSuffix(frame.File, "_test.go") {
+		return false
+	}
+	for _, prefix := range []string{"harness", "oracle", "internal/sim.", "internal/events.", "internal/layout.", "internal/rounds."} {
+		if strings.HasPrefix(rest, prefix) {
+			return true
+		}
+	}
+	return false
+}

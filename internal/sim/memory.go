@@ -1,0 +1,132 @@
+package sim
+
+import (
+	"encoding/binary"
+
+	"github.com/quorumfuzz/quorumfuzz/oracle"
+)
+
+// Memory carries the consensus oracle from state to state during exploration.
+// It spells out only what the state itself does not show.
+type Memory struct {
+	core *Core
+	// proposed is the set of inputs, or 0 where that is the same in every run.
+	proposed uint64
+	history  []oracle.Decision
+	current  []oracle.Value
+	encoded  []byte
+}
+
+// NewMemory returns the memory for a machine's space.
+func NewMemory(core *Core) *Memory {
+	return &Memory{core: core, current: make([]oracle.Value, core.Info.Processes)}
+}
+
+// Start begins at an initial state, after Core.Begin. The inputs are remembered only if asked.
+func (m *Memory) Start(rememberInputs bool) {
+	c := m.core
+	m.proposed, m.history, m.encoded = 0, m.history[:0], m.encoded[:0]
+	for p := range m.current {
+		m.current[p] = oracle.None
+	}
+	if rememberInputs && c.Info.FixedInputs == nil && (c.consensus.Integrity || c.consensus.Validity) {
+		for _, input := range c.Run.Inputs {
+			m.proposed |= 1 << uint(input)
+		}
+		m.encoded = binary.AppendUvarint(m.encoded, m.proposed)
+	}
+}
+
+// Load resumes at a state, from its encoded memory and its processes' decisions.
+func (m *Memory) Load(encoded []byte, decisions []oracle.Value) {
+	m.encoded, m.proposed, m.history = append(m.encoded[:0], encoded...), 0, m.history[:0]
+	copy(m.current, decisions)
+	if len(encoded) == 0 {
+		return
+	}
+	proposed, width := binary.Uvarint(encoded)
+	m.proposed = proposed
+	for rest := encoded[width:]; len(rest) > 0; {
+		value, width := binary.Varint(rest[1:])
+		m.history = append(m.history, oracle.Decision{Process: int(rest[0]), Value: oracle.Value(value)})
+		rest = rest[1+width:]
+	}
+}
+
+// Step judges a successor with these decisions, and appends its memory to out.
+// The set of values proposed may be given, where the state holds it.
+func (m *Memory) Step(out []byte, decisions []oracle.Value, proposed uint64) (memory []byte, violated string) {
+	changed := false
+	for p, v := range decisions {
+		changed = changed || v != m.current[p]
+	}
+	if !changed {
+		return append(out, m.encoded...), ""
+	}
+	judge := m.restore(proposed)
+	for p, v := range decisions {
+		if violation := judge.Observe(oracle.Decision{Process: p, Value: v}); violated == "" {
+			violated = violation.Property
+		}
+	}
+	return m.encode(out, judge.History(), decisions), violated
+}
+
+func (m *Memory) restore(proposed uint64) *oracle.Consensus {
+	c := m.core
+	judge := &c.Judge
+	judge.Reset(len(m.current), c.consensus)
+	for _, input := range c.Info.FixedInputs {
+		judge.Propose(input)
+	}
+	for v := range Members(proposed | m.proposed) {
+		judge.Propose(oracle.Value(v))
+	}
+	for _, d := range m.history {
+		judge.Observe(d)
+	}
+	for p, v := range m.current {
+		judge.Observe(oracle.Decision{Process: p, Value: v})
+	}
+	return judge
+}
+
+func (m *Memory) encode(out []byte, history []oracle.Decision, decisions []oracle.Value) []byte {
+	shown := true
+	for _, d := range history {
+		shown = shown && decisions[d.Process] == d.Value
+	}
+	if shown && m.proposed == 0 {
+		return out
+	}
+	out = binary.AppendUvarint(out, m.proposed)
+	switch {
+	case shown:
+	case m.core.Info.Forgetful: // who decided no longer matters
+		out = binary.AppendVarint(append(out, 0), int64(history[0].Value))
+	default:
+		for _, d := range history {
+			out = binary.AppendVarint(append(out, byte(d.Process)), int64(d.Value))
+		}
+	}
+	return out
+}
+
+// EachInput calls visit with every assignment of inputs that the target allows, until it returns false.
+func EachInput(info *Info, visit func(inputs []oracle.Value) bool) {
+	if !info.HasInputs || info.FixedInputs != nil {
+		visit(info.FixedInputs)
+		return
+	}
+	inputs := make([]oracle.Value, info.Processes)
+	for visit(inputs) {
+		p := 0
+		for ; p < len(inputs) && int(inputs[p]) == info.Values-1; p++ {
+			inputs[p] = 0
+		}
+		if p == len(inputs) {
+			return
+		}
+		inputs[p]++
+	}
+}
