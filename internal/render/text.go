@@ -9,10 +9,8 @@ import (
 	"github.com/quorumfuzz/quorumfuzz/internal/finding"
 )
 
-// Options selects what Text shows. The zero value gives the shortest witness, folded.
+// Options selects what Text shows. It always shows the shortest witness.
 type Options struct {
-	// Witness is an index into the finding's witnesses.
-	Witness int
 	// Unfold also shows the initial state and the events that did not contribute.
 	Unfold bool
 	// Replay is the command that the last line offers, if any.
@@ -36,15 +34,12 @@ type row struct {
 // Text explains f: what broke, under which parameters, and the steps that caused it.
 // The result ends in a newline and holds no other control character.
 func Text(f *finding.Finding, o Options) string {
-	witness := finding.Witness{Message: f.Message}
-	if o.Witness >= 0 && o.Witness < len(f.Witnesses) {
-		witness = f.Witnesses[o.Witness]
-	}
+	witness := Shortest(f)
 	var out strings.Builder
 	fmt.Fprintln(&out, Safe(Headline(f.Property, witness.Message)))
 	fmt.Fprintln(&out, Safe(Instance(f.Target, f.Params)+provedOnly(f.BrokenBounds)))
 
-	story := newStory(&witness, o.Unfold)
+	story := newStory(witness, o.Unfold)
 	writeRows(&out, story.rows)
 	if detail := strings.TrimRight(witness.Trace.Detail, "\n"); detail != "" {
 		out.WriteByte('\n')
@@ -54,6 +49,25 @@ func Text(f *finding.Finding, o Options) string {
 	}
 	writeRows(&out, footer(f, story.folded, o.Replay))
 	return out.String()
+}
+
+// Shortest is f's first witness, or an empty one if f was listed without them.
+func Shortest(f *finding.Finding) *finding.Witness {
+	if len(f.Witnesses) == 0 {
+		return &finding.Witness{Message: f.Message}
+	}
+	return &f.Witnesses[0]
+}
+
+// ShortID is enough of a finding's ID to tell it from a million others, nearly always.
+func ShortID(id string) string { return Safe(id[:min(len(id), 10)]) }
+
+// ReplayCommand replays a stored finding: the chosen witness or, with none chosen, the shortest.
+func ReplayCommand(id, witness string) string {
+	if witness != "" {
+		witness = " --witness " + witness
+	}
+	return "quorumfuzz replay " + ShortID(id) + witness
 }
 
 func provedOnly(bounds []string) string {

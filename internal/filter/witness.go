@@ -1,0 +1,36 @@
+package filter
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+)
+
+// Smaller is the choice of the witness with fewer processes.
+const Smaller = "smaller"
+
+// Witness narrows f to one witness: a number from 1, or Smaller. The empty choice leaves f whole.
+// The smaller witness has other parameters, so it comes back as the finding that those would have.
+func Witness(f finding.Finding, choice string) (finding.Finding, error) {
+	if choice == "" {
+		return f, nil
+	}
+	var chosen finding.Witness
+	if strings.EqualFold(choice, Smaller) {
+		if f.Smaller == nil {
+			return f, Mistakef("finding %s has no witness with fewer processes", f.ID)
+		}
+		chosen, f.Params = f.Smaller.Witness, f.Smaller.Params
+		f.ID, f.BrokenBounds = finding.ID(f.Target, f.Params, f.Property, f.Site), nil
+	} else {
+		n, err := strconv.Atoi(choice)
+		if err != nil || n < 1 || n > len(f.Witnesses) {
+			return f, Mistakef("there is no witness %.40q: choose from 1 to %d, or %q", choice, len(f.Witnesses), Smaller)
+		}
+		chosen = f.Witnesses[n-1]
+	}
+	f.Witnesses, f.Smaller = []finding.Witness{chosen}, nil
+	f.Steps, f.Message = chosen.Steps(), chosen.Message
+	return f, nil
+}
