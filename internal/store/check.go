@@ -3,6 +3,7 @@ package store
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -35,6 +36,8 @@ const IDLength = 16
 // maxCount keeps sums far from overflowing, and exact in a Redis score.
 const maxCount = 1 << 53
 
+var batchID = regexp.MustCompile(`^(\d{1,18}-\d{1,18})?$`)
+
 // Prepared checks a write, and returns it dated and cut to what a store keeps.
 func (w Write) Prepared() (Write, error) {
 	if problem := w.problem(); problem != "" {
@@ -58,6 +61,8 @@ func (w *Write) problem() string {
 		return "it names no writer"
 	case w.Instance.Target == "":
 		return "it names no target"
+	case !batchID.MatchString(w.Batch):
+		return "its batch has a malformed ID"
 	case w.Entry < 0 || w.Busy < 0 || w.Reachable >= maxCount:
 		return "its entry, time or reachable states are out of range"
 	case slices.ContainsFunc(w.States, func(hash uint64) bool { return hash>>stats.HashBits != 0 }):

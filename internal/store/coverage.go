@@ -33,7 +33,10 @@ type Coverage struct {
 const CurveDensity = 16
 
 // CurveSlot is equal for the points of which a curve keeps only the latest.
-func CurveSlot(runs uint64) int { return int(CurveDensity * math.Log2(float64(runs))) }
+func CurveSlot(runs uint64) int {
+	const slack = 1e-9 // lets Redis's scripts, which lack Log2, round alike
+	return int(CurveDensity*math.Log2(float64(runs)) + slack)
+}
 
 // SortCoverage orders instances by target and then by parameters, with numbers in numeric order.
 func SortCoverage(all []Coverage) {

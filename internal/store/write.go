@@ -64,6 +64,8 @@ type Write struct {
 	// has no such entry, the write counts toward the instance alone.
 	Campaign string `json:"campaign,omitempty"`
 	Entry    int    `json:"entry,omitempty"`
+	// Batch is the ID of the fleet's batch that this write settles, or empty.
+	Batch string `json:"batch,omitempty"`
 	// Busy is the worker time that the runs took.
 	Busy time.Duration `json:"busy,omitempty"`
 	// Halted, unless empty, says why the entry cannot go on.

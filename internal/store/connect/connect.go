@@ -3,8 +3,10 @@ package connect
 
 import (
 	"context"
+	"strings"
 
 	"github.com/quorumfuzz/quorumfuzz/internal/store"
+	"github.com/quorumfuzz/quorumfuzz/internal/store/redisstore"
 	"github.com/quorumfuzz/quorumfuzz/internal/store/sqlitestore"
 )
 
@@ -12,8 +14,15 @@ import (
 const DefaultLocation = ".quorumfuzz/store.db"
 
 // Open opens a file path, or a redis:// or rediss:// URL.
-func Open(ctx context.Context, location string, o store.Options) (store.Store, error) {
-	s, err := sqlitestore.Open(ctx, location, o)
+func Open(ctx context.Context, location string, o store.Options) (s store.Store, err error) {
+	switch {
+	case strings.TrimSpace(location) == "":
+		err = store.Errorf(store.ErrInvalid, "the store's location is empty: give a file path, or a redis:// or rediss:// URL")
+	case redisstore.IsURL(location):
+		s, err = redisstore.Open(ctx, location, o)
+	default:
+		s, err = sqlitestore.Open(ctx, location, o)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -21,4 +30,9 @@ func Open(ctx context.Context, location string, o store.Options) (store.Store, e
 }
 
 // Redact returns a location without any password.
-func Redact(location string) string { return location }
+func Redact(location string) string {
+	if redisstore.IsURL(location) {
+		return redisstore.Redact(location)
+	}
+	return location
+}
