@@ -1,0 +1,159 @@
+package web
+
+import (
+	"flag"
+	"net/http"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+)
+
+var screenshots = flag.String("screenshots", "", "save every page, light and dark, in this directory")
+
+// One browser serves all, since starting it takes longer than any of them.
+func TestInABrowser(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, Access{}).fill()
+	shared := newBrowser(t)
+	for _, test := range []struct {
+		name string
+		run  func(*browser, *site)
+	}{
+		{"every page", everyPage}, {"filter, open and step", filterOpenAndStep}, {"a long trace", longTrace}, {"sweep", sweepGrid},
+		{"one file", oneFile}, {"live campaign", liveCampaign}, {"token", signInWithToken},
+	} {
+		t.Run(test.name, func(t *testing.T) { test.run(&browser{t, shared.ctx}, s) })
+	}
+}
+
+func everyPage(b *browser, s *site) {
+	for name, path := range pages() {
+		b.open(s.url + path)
+		b.wantCount("img", 0)
+		if evaluate[bool](b, "document.documentElement.scrollWidth > innerWidth") {
+			b.t.Errorf("%s is wider than the window", name)
+		}
+		if *screenshots == "" {
+			continue
+		}
+		for _, scheme := range []string{"dark", "light"} {
+			b.setScheme(scheme)
+			picture, err := chromedp.Run(b.ctx, chromedp.CaptureScreenshot())
+			must(b.t, err)
+			must(b.t, os.WriteFile(filepath.Join(*screenshots, name+"-"+scheme+".png"), picture, 0o600))
+		}
+	}
+	const background = "getComputedStyle(document.body).backgroundColor"
+	light := evaluate[string](b, background)
+	if b.setScheme("dark"); evaluate[string](b, background) == light {
+		b.t.Errorf("the dark scheme has the light one's background, %s", light)
+	}
+}
+
+func filterOpenAndStep(b *browser, s *site) {
+	b.open(s.url + "/findings")
+	b.wantCount("#findings tbody tr", 11)
+	b.do(chromedp.SendKeys(chromedp.CSS("[name=target]"), "split-vote"), chromedp.SendKeys(chromedp.CSS("[name=p]"), "n=3"))
+	b.follow("form button")
+	b.wantCount("#findings tbody tr", 1)
+	b.follow("#findings a")
+
+	b.wantText("h1", "agreement violated: p2 decided 1 in round 0")
+	b.wantText("#position", "1 of 3")
+	b.wantText("#panel", "p1 hears p0:0 p1:0", "lost")
+	b.wantCount("#diagram .symbol.outcome", 2)
+	b.do(chromedp.KeyEvent(kb.ArrowRight))
+	b.wantText("#panel", "p2 hears p2:1", "decides 1", "decision: none → 1")
+	b.wantText("#panel .state mark", "decision=1")
+	b.wantCount("#diagram .focus .message.lost", 2)
+
+	b.do(chromedp.KeyEvent(kb.End))
+	b.wantText("#panel", "round 1", "agreement violated", "forged 0 from p2")
+	// The three fates differ in shape, not only in colour.
+	const line = "document.querySelector('#diagram .message.%s .line')"
+	if !evaluate[bool](b, "getComputedStyle("+line+").strokeDasharray != 'none' && "+line+".getBBox().height > 0 && "+line+".getBBox().height == 0",
+		"lost", "forged", "delivered") {
+		b.t.Error("want lost messages dashed, forged ones jagged and delivered ones straight")
+	}
+
+	b.do(chromedp.KeyEvent("f"))
+	b.wantText("#position", "4 of 6")
+	b.do(chromedp.Reload())
+	b.wantText("#position", "3 of 3")
+	b.do(chromedp.KeyEvent(kb.Home), chromedp.KeyEvent(kb.ArrowLeft))
+	b.wantText("#panel", "Initial state", "x=1 decision=none")
+	b.do(chromedp.Click(chromedp.CSS("#next")))
+	b.wantText("#position", "1 of 3")
+}
+
+func longTrace(b *browser, s *site) {
+	b.open(s.url + findingURL(long.ID))
+	b.wantText("main", "This build does not contain the target")
+	b.wantCount("#diagram .symbol.crash", 17)
+	b.wantText("#legend", "delivered", "lost", "forged", "crash", "restart")
+	b.do(chromedp.KeyEvent(kb.End))
+	b.wantText("#panel", "step 199", "term=17")
+	if !evaluate[bool](b, `(() => {
+		const [frame, event] = ["#diagram", ".current"].map((s) => document.querySelector(s).getBoundingClientRect());
+		return event.top >= frame.top && event.bottom <= frame.bottom;
+	})()`) {
+		b.t.Error("the current event was not scrolled into view")
+	}
+
+	b.open(s.url + findingURL(disks.ID))
+	b.wantText("#panel", "p0 Write(d=0)", "disk[0].mbal: 0 → 1", "shared")
+	b.wantText("#diagram", "1 event folded")
+}
+
+func sweepGrid(b *browser, s *site) {
+	b.open(s.url + "/campaigns/edge")
+	b.follow(`a[href^="/sweep"]`)
+	b.wantCount("td.cell-violated", 6)
+	b.wantCount("td.cell-clean", 9)
+	b.wantText("td.cell-clean", "nothing found in 1,000 runs")
+	b.wantCount("td.proved", 10)
+	b.wantCount("td.proved.cell-violated", 0)
+	b.wantCount("td.edge-top.edge-left", 4) // the steps of the staircase
+	b.follow("td.cell-violated a")
+	b.wantText("h1", "agreement violated")
+}
+
+func oneFile(b *browser, s *site) {
+	for _, c := range []struct {
+		finding finding.Finding
+		want    string
+	}{{crowd, "p0 hears p0-p7:0"}, {hostile, "</script><img src=x"}} {
+		path := filepath.Join(b.t.TempDir(), "finding.html")
+		must(b.t, os.WriteFile(path, []byte(s.get(http.StatusOK, "/api/findings/"+c.finding.ID+"?format=html").body), 0o600))
+		b.open("file://" + filepath.ToSlash(path))
+		b.do(chromedp.KeyEvent(kb.Home), chromedp.KeyEvent(kb.End))
+		b.wantText("#panel", c.want)
+		b.wantCount("img, [src], a[href]", 0)
+		if !evaluate[bool](b, "getComputedStyle(document.querySelector('.viewer')).display == 'grid'") {
+			b.t.Error("the file has lost its style")
+		}
+	}
+}
+
+func liveCampaign(b *browser, s *site) {
+	b.open(s.url + "/campaigns/nightly")
+	b.wantText("#runs", "13,000")
+	s.write("aa11", 4, instanceOf(small))
+	_, err := chromedp.Run(b.ctx, chromedp.Poll[bool](`document.querySelector("#runs").textContent == "14,000"`,
+		chromedp.WithPollingInterval(50*time.Millisecond), chromedp.WithPollingTimeout(time.Minute)))
+	must(b.t, err)
+}
+
+func signInWithToken(b *browser, _ *site) {
+	s := newSite(b.t, Access{token: testToken})
+	b.open(s.url + "/?token=" + testToken)
+	b.follow(`header a[href="/findings"]`)
+	b.wantText("h1", "Findings")
+	b.open("about:blank")
+}

@@ -1,0 +1,122 @@
+package web
+
+import (
+	"bytes"
+	"fmt"
+	"mime"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/export"
+	"github.com/quorumfuzz/quorumfuzz/internal/filter"
+	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+	"github.com/quorumfuzz/quorumfuzz/internal/render"
+)
+
+func findingURL(id string) string { return "/findings/" + url.PathEscape(id) }
+
+// chosenFinding returns the finding that r names, and the same narrowed to the witness that args choose.
+func (s *Server) chosenFinding(r *http.Request, args url.Values) (whole, narrowed finding.Finding, err error) {
+	if whole, err = s.Store.Finding(r.Context(), r.PathValue("id")); err != nil {
+		return whole, narrowed, err
+	}
+	narrowed, err = filter.Witness(whole, args.Get("witness"))
+	return whole, narrowed, err
+}
+
+func (s *Server) findingPage(w http.ResponseWriter, r *http.Request) error {
+	args, err := arguments(r, "witness")
+	if err != nil {
+		return err
+	}
+	whole, f, err := s.chosenFinding(r, args)
+	if err != nil {
+		return err
+	}
+	chosen := args.Get("witness")
+	v := newFindingView(&f, render.ReplayCommand(whole.ID, chosen))
+	v.ID, v.Foreign = whole.ID, !slices.Contains(s.Names.Targets, f.Target)
+	if len(whole.Witnesses) > 1 || whole.Smaller != nil {
+		v.Choices = witnessLinks(&whole, chosen)
+	}
+	for _, d := range downloads {
+		v.Downloads = append(v.Downloads, link{Text: d.title, URL: address("/api/findings/"+whole.ID, args, "format", d.format)})
+	}
+	return s.show(w, "finding", page{Title: v.Headline, Tab: "findings", Diagram: true, Body: v})
+}
+
+func witnessLinks(f *finding.Finding, chosen string) []link {
+	var links []link
+	add := func(choice, title string, w *finding.Witness) {
+		links = append(links, link{
+			Text:    fmt.Sprintf("%s: %s", title, render.Count(w.Steps(), render.StepNoun(f.Model))),
+			URL:     findingURL(f.ID) + "?witness=" + choice,
+			Current: choice == chosen || chosen == "" && len(links) == 0,
+		})
+	}
+	for i := range f.Witnesses {
+		add(strconv.Itoa(i+1), "#"+strconv.Itoa(i+1), &f.Witnesses[i])
+	}
+	if f.Smaller != nil {
+		add(filter.Smaller, "with only n="+string(f.Smaller.Params["n"]), &f.Smaller.Witness)
+	}
+	return links
+}
+
+type download struct{ format, title, extension, contentType string }
+
+var downloads = []download{
+	{"json", "finding file", ".json", jsonText},
+	{"html", "this page as one file", ".html", htmlText},
+	{"itf", "ITF trace", ".itf.json", jsonText},
+	{"text", "text", ".txt", plainText},
+}
+
+func (s *Server) findingAPI(w http.ResponseWriter, r *http.Request) error {
+	args, err := arguments(r, "witness", "format")
+	if err != nil {
+		return err
+	}
+	var formats []string
+	for _, d := range downloads {
+		formats = append(formats, d.format)
+	}
+	format, err := chosenFormat(args, formats...)
+	if err != nil {
+		return err
+	}
+	whole, f, err := s.chosenFinding(r, args)
+	if err != nil {
+		return err
+	}
+	var body bytes.Buffer
+	if err := Write(&body, &f, format, render.Options{Replay: render.ReplayCommand(whole.ID, args.Get("witness"))}); err != nil {
+		return refusal{http.StatusUnprocessableEntity, err.Error()}
+	}
+	d := downloads[slices.Index(formats, format)]
+	disposition := "inline"
+	if format == "html" {
+		disposition = "attachment" // its own policy, not this server's, lets its script run
+	}
+	w.Header().Set("Content-Disposition", mime.FormatMediaType(disposition, map[string]string{"filename": f.ID + d.extension}))
+	return send(w, d.contentType, body.Bytes())
+}
+
+// Write writes f as text, json, html or itf. Formats that hold one run take its first witness.
+func Write(out *bytes.Buffer, f *finding.Finding, format string, o render.Options) error {
+	switch format {
+	case "json":
+		data, err := finding.Encode(f)
+		out.Write(data)
+		return err
+	case "html":
+		return writeStandalone(out, f, o.Replay)
+	case "itf":
+		return export.ITF(out, f)
+	default:
+		out.WriteString(render.Text(f, o))
+		return nil
+	}
+}

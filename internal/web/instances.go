@@ -1,0 +1,225 @@
+package web
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/coverage"
+	"github.com/quorumfuzz/quorumfuzz/internal/filter"
+	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+	"github.com/quorumfuzz/quorumfuzz/internal/store"
+)
+
+// instance is all that is known of one target under one set of parameters, in a campaign or overall.
+type instance struct {
+	coverage.Report
+	Halted string
+	// covered means that the store has a coverage record to link to.
+	covered, canary bool
+	// findings are ordered shortest first. novelty says what the campaign meant for each.
+	findings []finding.Finding
+	novelty  map[string]store.Novelty
+}
+
+// campaignID is empty for no campaign, which stands for all runs.
+func campaignID(c *store.Campaign) string {
+	if c == nil {
+		return ""
+	}
+	return c.ID
+}
+
+func (s *Server) optionalCampaign(ctx context.Context, args url.Values) (*store.Campaign, error) {
+	if !args.Has("campaign") {
+		return nil, nil //nolint:nilnil // no campaign is a valid choice
+	}
+	c, err := s.Store.Campaign(ctx, args.Get("campaign"))
+	return &c, err
+}
+
+// instances lists those of a campaign, started or not, or all that have run. An empty target matches all.
+func (s *Server) instances(ctx context.Context, c *store.Campaign, target string) ([]*instance, error) {
+	covered, err := s.Store.Coverage(ctx, store.CoverageQuery{Campaign: campaignID(c), Target: target})
+	if err != nil {
+		return nil, err
+	}
+	found, err := s.Store.Findings(ctx, store.Query{Campaign: campaignID(c), Target: target, Order: store.BySteps})
+	if err != nil {
+		return nil, err
+	}
+	var instances []*instance
+	byKey := map[string]*instance{}
+	find := func(of store.Instance) *instance {
+		key := of.Key()
+		if byKey[key] == nil {
+			byKey[key] = &instance{Report: coverage.Report{Instance: of, Key: key, Exact: true}, novelty: map[string]store.Novelty{}}
+			instances = append(instances, byKey[key])
+		}
+		return byKey[key]
+	}
+	if c != nil {
+		for _, entry := range c.Entries {
+			if target == "" || entry.Target == target {
+				i := find(entry.Instance)
+				i.canary, i.Halted = i.canary || entry.Canary, cmp.Or(i.Halted, entry.Progress.Halted)
+				maps.Copy(i.novelty, entry.Progress.Findings)
+			}
+		}
+	}
+	for _, report := range coverage.Reports(covered) {
+		i := find(report.Instance)
+		i.Report, i.covered = report, true
+	}
+	for _, f := range found.Findings {
+		i := find(store.Instance{Target: f.Target, Params: f.Params, BrokenBounds: f.BrokenBounds})
+		i.findings = append(i.findings, f)
+	}
+	return instances, nil
+}
+
+func (i *instance) url(c *store.Campaign) string {
+	if !i.covered {
+		return ""
+	}
+	return address("/coverage/"+i.Key, nil, "campaign", campaignID(c))
+}
+
+func (i *instance) results(c *store.Campaign) []link {
+	var results []link
+	for _, f := range i.findings {
+		result := link{Text: f.Property, URL: findingURL(f.ID), Kind: string(f.Status)}
+		switch {
+		case i.canary:
+			result.Text, result.Kind = f.Property+", as expected", "expected"
+		case f.Status != finding.Open:
+			result.Text += ", " + string(f.Status)
+		case i.novelty[f.ID] == store.New:
+			result.Text += ", new"
+		}
+		results = append(results, result)
+	}
+	switch {
+	case len(results) > 0:
+		return results
+	case i.Runs == 0:
+		return []link{{Text: "no runs"}}
+	case i.canary && c.State == store.Running:
+		return []link{{Text: "expected, not found yet", Kind: "warning"}}
+	case i.canary:
+		return []link{{Text: "expected, not found", Kind: "violated"}}
+	}
+	return []link{{Text: "nothing found", Kind: "done"}}
+}
+
+type instanceTable struct {
+	Sweeps []link
+	Rows   []instanceRow
+	Pager  pager
+}
+
+type instanceRow struct {
+	*instance
+	URL     string
+	Results []link
+}
+
+func newInstanceTable(r *http.Request, c *store.Campaign, instances []*instance) (instanceTable, error) {
+	var table instanceTable
+	settings := map[string]int{}
+	for _, i := range instances {
+		settings[i.Target]++
+	}
+	for _, target := range slices.Sorted(maps.Keys(settings)) {
+		if settings[target] > 2 {
+			table.Sweeps = append(table.Sweeps, link{
+				Text: fmt.Sprintf("%s (%d settings)", target, settings[target]),
+				URL:  address("/sweep", nil, "target", target, "campaign", campaignID(c)),
+			})
+		}
+	}
+	args, err := arguments(r, "page")
+	if err != nil {
+		return table, err
+	}
+	instances, table.Pager, err = paginate(r, args, instances)
+	for _, i := range instances {
+		table.Rows = append(table.Rows, instanceRow{i, i.url(c), i.results(c)})
+	}
+	return table, err
+}
+
+func (s *Server) coveragePage(w http.ResponseWriter, r *http.Request) error {
+	instances, err := s.instances(r.Context(), nil, "")
+	if err != nil {
+		return err
+	}
+	table, err := newInstanceTable(r, nil, instances)
+	if err != nil {
+		return err
+	}
+	return s.show(w, "coverage", page{Title: "Coverage", Tab: "coverage", Live: true, Body: table})
+}
+
+func (s *Server) reports(r *http.Request) ([]coverage.Report, error) {
+	args, err := arguments(r, "target", "campaign")
+	if err != nil {
+		return nil, err
+	}
+	c, err := s.optionalCampaign(r.Context(), args)
+	if err != nil {
+		return nil, err
+	}
+	target, err := filter.Target(r.Context(), s.Store, s.Names, args.Get("target"))
+	if err != nil {
+		return nil, err
+	}
+	covered, err := s.Store.Coverage(r.Context(), store.CoverageQuery{Campaign: campaignID(c), Target: target})
+	return coverage.Reports(covered), err
+}
+
+type reportView struct {
+	coverage.Report
+	Campaign *store.Campaign `json:"-"`
+}
+
+// FindingsURL lists the findings of the instance.
+func (v reportView) FindingsURL() string {
+	args := url.Values{}
+	for _, name := range v.Params.Names() {
+		args.Add("p", name+"="+string(v.Params[name]))
+	}
+	return address("/findings", args, "target", v.Target, "campaign", campaignID(v.Campaign))
+}
+
+func (s *Server) report(r *http.Request) (v reportView, err error) {
+	args, err := arguments(r, "campaign")
+	if err != nil {
+		return v, err
+	}
+	if v.Campaign, err = s.optionalCampaign(r.Context(), args); err != nil {
+		return v, err
+	}
+	covered, err := s.Store.Coverage(r.Context(), store.CoverageQuery{Campaign: campaignID(v.Campaign), Key: r.PathValue("key")})
+	if err != nil {
+		return v, err
+	}
+	if len(covered) == 0 {
+		return v, refusal{http.StatusNotFound, fmt.Sprintf("no runs are recorded under the key %.80q", r.PathValue("key"))}
+	}
+	v.Report = coverage.Reports(covered)[0]
+	return v, nil
+}
+
+func (s *Server) instancePage(w http.ResponseWriter, r *http.Request) error {
+	v, err := s.report(r)
+	if err != nil {
+		return err
+	}
+	live := v.Campaign == nil || v.Campaign.State == store.Running
+	return s.show(w, "instance", page{Title: v.Target, Tab: "coverage", Live: live, Body: v})
+}
