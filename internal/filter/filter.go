@@ -43,20 +43,17 @@ func Statuses() []string {
 	}
 }
 
-// mistake is bad input. It counts as store.ErrInvalid, without saying so in its text.
-type mistake struct{ error }
-
-func (mistake) Is(target error) bool { return target == store.ErrInvalid }
-
 // Mistakef is an error in what a user typed. It matches store.ErrInvalid.
-func Mistakef(format string, args ...any) error { return mistake{fmt.Errorf(format, args...)} }
+func Mistakef(format string, args ...any) error {
+	return store.Errorf(store.ErrInvalid, "%s", fmt.Errorf(format, args...))
+}
 
 // Find returns the page that f asks for. A name that neither the build nor the store
 // knows is a mistake, so that a slip of the keys does not pass for "no findings".
 func (f Filter) Find(ctx context.Context, st store.Store, names Names, now time.Time) (store.Page, error) {
 	q, err := f.query(now)
 	if err != nil {
-		return store.Page{}, mistake{err}
+		return store.Page{}, Mistakef("%w", err)
 	}
 	if f.Campaign != "" {
 		campaign, err := st.Campaign(ctx, f.Campaign)
@@ -122,6 +119,20 @@ func Params(pairs []string) (finding.Named, error) {
 		params[name] = finding.Scalar(strings.TrimSpace(value))
 	}
 	return params, nil
+}
+
+// KnownParams is Params for names that must be among known.
+func KnownParams(pairs, known []string) (finding.Named, error) {
+	typed, err := Params(pairs)
+	params := finding.Named{}
+	for name, value := range typed {
+		i, err := suggest.Match("parameter", name, known)
+		if err != nil {
+			return nil, Mistakef("%w", err)
+		}
+		params[known[i]] = value
+	}
+	return params, err
 }
 
 // Matches reports whether params has every one of wanted.
@@ -197,7 +208,7 @@ func spell(ctx context.Context, st store.Store, kind, name string, valid []strin
 	}
 	i, err := suggest.Match(kind, name, valid)
 	if err != nil {
-		return "", mistake{err}
+		return "", Mistakef("%w", err)
 	}
 	return valid[i], nil
 }

@@ -142,7 +142,7 @@ func (s *story) effects(group []finding.Event) []string {
 		effects = append(effects, conjugate(outcome, len(group)))
 	}
 	for i, change := range event.Changes {
-		if !s.unfold && restatesDecision(event, change) {
+		if !s.unfold && RestatesDecision(event, change) {
 			continue
 		}
 		name := s.variable(change.Lane, event.Lane, change.Name)
@@ -164,8 +164,8 @@ func (s *story) effects(group []finding.Event) []string {
 	return effects
 }
 
-// restatesDecision reports whether a change only says again what "decides 1" has said.
-func restatesDecision(event *finding.Event, change finding.Change) bool {
+// RestatesDecision reports whether a change only says again what "decides 1" has said.
+func RestatesDecision(event *finding.Event, change finding.Change) bool {
 	name := strings.ToLower(change.Name)
 	return event.Kind == finding.RoundEvent && (name == "decided" || name == "decision" || name == "decide") &&
 		slices.ContainsFunc(event.Outcomes, func(o string) bool { return strings.HasPrefix(o, "decides ") })

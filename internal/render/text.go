@@ -3,6 +3,7 @@
 package render
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -13,6 +14,8 @@ import (
 type Options struct {
 	// Unfold also shows the initial state and the events that did not contribute.
 	Unfold bool
+	// Headline, unless empty, replaces the first line, for a run that no longer violates.
+	Headline string
 	// Replay is the command that the last line offers, if any.
 	Replay string
 }
@@ -36,7 +39,7 @@ type row struct {
 func Text(f *finding.Finding, o Options) string {
 	witness := Shortest(f)
 	var out strings.Builder
-	fmt.Fprintln(&out, Safe(Headline(f.Property, witness.Message)))
+	fmt.Fprintln(&out, Safe(cmp.Or(o.Headline, Headline(f.Property, witness.Message))))
 	fmt.Fprintln(&out, Safe(Instance(f.Target, f.Params)+provedOnly(f.BrokenBounds)))
 
 	story := newStory(witness, o.Unfold)

@@ -9,9 +9,14 @@ import (
 
 	"github.com/quorumfuzz/quorumfuzz/internal/coverage"
 	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+	"github.com/quorumfuzz/quorumfuzz/internal/redistest"
 )
 
 func TestEveryRouteOnSQLite(t *testing.T) { checkRoutes(t, newSite(t, Access{}).fill()) }
+
+func TestEveryRouteOnRedis(t *testing.T) {
+	checkRoutes(t, newSiteOn(t, redistest.Start(t).URL(), Access{}).fill())
+}
 
 func checkRoutes(t *testing.T, s *site) {
 	for name, path := range pages() {

@@ -12,6 +12,7 @@ import (
 	"github.com/quorumfuzz/quorumfuzz/internal/coverage"
 	"github.com/quorumfuzz/quorumfuzz/internal/filter"
 	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+	"github.com/quorumfuzz/quorumfuzz/internal/render"
 	"github.com/quorumfuzz/quorumfuzz/internal/store"
 )
 
@@ -92,10 +93,10 @@ func (i *instance) url(c *store.Campaign) string {
 func (i *instance) results(c *store.Campaign) []link {
 	var results []link
 	for _, f := range i.findings {
-		result := link{Text: f.Property, URL: findingURL(f.ID), Kind: string(f.Status)}
+		result := link{Text: render.Headline(f.Property, ""), URL: findingURL(f.ID), Kind: string(f.Status)}
 		switch {
 		case i.canary:
-			result.Text, result.Kind = f.Property+", as expected", "expected"
+			result.Text, result.Kind = result.Text+", as expected", "expected"
 		case f.Status != finding.Open:
 			result.Text += ", " + string(f.Status)
 		case i.novelty[f.ID] == store.New:

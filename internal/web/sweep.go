@@ -36,11 +36,15 @@ func (s *Server) sweep(r *http.Request) (v sweepView, err error) {
 	if v.Campaign, err = s.optionalCampaign(r.Context(), args); err != nil {
 		return v, err
 	}
-	fixed, err := filter.Params(args["p"])
+	instances, err := s.instances(r.Context(), v.Campaign, v.Target)
 	if err != nil {
 		return v, err
 	}
-	instances, err := s.instances(r.Context(), v.Campaign, v.Target)
+	known := slices.Clone(s.Names.Params)
+	for _, i := range instances {
+		known = append(known, i.Params.Names()...)
+	}
+	fixed, err := filter.KnownParams(args["p"], known)
 	if err != nil {
 		return v, err
 	}

@@ -27,7 +27,7 @@ var templates = sync.OnceValue(func() map[string]*template.Template {
 		"list":     func(items []string) string { return render.Safe(strings.Join(items, " and ")) },
 		"ago":      func(t time.Time) string { return render.Ago(t, time.Now()) },
 		"stamp":    func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05 UTC") },
-		"duration": func(d time.Duration) string { return d.Round(time.Second).String() },
+		"duration": duration,
 		"width":    barWidth,
 		"curve":    newCurve,
 	}).ParseFS(files, "templates/layout.html"))
@@ -37,6 +37,17 @@ var templates = sync.OnceValue(func() map[string]*template.Template {
 	}
 	return pages
 })
+
+// duration gives "3h", "3h5m" or "20s".
+func duration(d time.Duration) string {
+	switch {
+	case d >= time.Hour:
+		return strings.Replace(strings.TrimSuffix(d.Round(time.Minute).String(), "0s"), "h0m", "h", 1)
+	case d >= time.Second:
+		return strings.Replace(d.Round(time.Second).String(), "m0s", "m", 1)
+	}
+	return d.Round(time.Millisecond).String()
+}
 
 // barWidth draws anything above 0 as at least a sliver.
 func barWidth(fill float64) string {

@@ -45,6 +45,12 @@ type diagramStep struct {
 type diagramEvent struct {
 	finding.Event
 	Messages []diagramMessage `json:"messages,omitempty"`
+	Changes  []diagramChange  `json:"changes,omitempty"`
+}
+
+type diagramChange struct {
+	finding.Change
+	Restated bool `json:"restated,omitempty"`
 }
 
 type diagramMessage struct {
@@ -83,6 +89,9 @@ func newFindingView(f *finding.Finding, replay string) findingView {
 func newDiagramEvent(lanes []string, event finding.Event) diagramEvent {
 	event.Text = render.EventText(lanes, &event)
 	e := diagramEvent{Event: event}
+	for _, change := range event.Changes {
+		e.Changes = append(e.Changes, diagramChange{change, render.RestatesDecision(&event, change)})
+	}
 	for _, message := range event.Messages {
 		message.From = append([]int{}, message.From...)
 		e.Messages = append(e.Messages, diagramMessage{message, render.LaneSet(lanes, message.From)})

@@ -16,6 +16,7 @@ function shape(parent, tag, attributes = {}, text) {
 
 const clip = (text, most) => (text.length > most ? text.slice(0, Math.max(most - 1, 1)) + "…" : text);
 const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
+const degreesOf = (x, y) => (Math.atan2(y, x) * 180) / Math.PI;
 const plural = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
 
 function chip(parent, x, y, text, kind) {
@@ -29,19 +30,22 @@ function chip(parent, x, y, text, kind) {
 function drawMessage(parent, from, to, fate, label) {
   const length = Math.hypot(to.x - from.x, to.y - from.y);
   if (length < 1) return;
-  const degrees = (Math.atan2(to.y - from.y, to.x - from.x) * 180) / Math.PI;
+  const degrees = degreesOf(to.x - from.x, to.y - from.y);
   const arrow = shape(parent, "g", { class: `message ${fate}`, transform: `translate(${from.x} ${from.y}) rotate(${degrees})` });
   const end = fate === "lost" ? Math.max(length * (to.reach ?? 1) - 14, 8) : length - 11;
-  let line = `M0 0H${end}`;
+  const bend = fate === "forged" ? 0 : (to.bend?.(from) ?? 0);
+  let line = `M0 0Q${end / 2} ${bend} ${end} 0`;
   if (fate === "forged") {
     line = "M0 0";
     for (let x = 6, side = 1; x < end - 14; x += 6, side = -side) line += `L${x} ${3 * side}`;
     line += `L${end - 10} 0H${end}`;
-  } else if (from.x === to.x && fate === "delivered") {
-    line = `M0 0C10 22 ${end - 30} 22 ${end - 8} 0`; // to itself: beside the lane, not on it
   }
   shape(arrow, "path", { class: "line", d: line });
-  shape(arrow, "path", { class: "tip", d: fate === "lost" ? `M${end - 4} -4l8 8m0 -8l-8 8` : `M${end + 1} 0l-9 -3.5v7z` });
+  shape(arrow, "path", {
+    class: "tip",
+    d: fate === "lost" ? "M-4 -4l8 8m0 -8l-8 8" : "M1 0l-9 -3.5v7z",
+    transform: `translate(${end} 0) rotate(${degreesOf(end / 2, -bend)})`,
+  });
   if (label) {
     const along = to.labelAt ?? 0.5;
     chip(label.layer, from.x + (to.x - from.x) * along, from.y + (to.y - from.y) * along, clip(label.text, label.most), fate);
@@ -79,18 +83,18 @@ function canvas(width, height) {
 
 function laneTitle(parent, trace, lane, attributes, most) {
   const kind = trace.conflict.includes(lane) ? "lane-name conflict" : "lane-name";
-  const title = shape(parent, "text", { class: kind, ...attributes }, clip(trace.lanes[lane], most));
+  const title = shape(parent, "text", { class: kind, ...attributes }, clip(trace.lanes[lane] ?? "", most));
   shape(title, "title", {}, trace.lanes[lane]);
 }
 
 // Rounds run from left to right, so that many processes fit.
 function layOutRounds(trace, stops, room) {
   const n = trace.lanes.length;
-  const rowHeight = n <= FEW_LANES ? 74 : n <= 10 ? 46 : 32;
+  const rowHeight = n <= FEW_LANES ? 74 : n <= 10 ? 46 : 29;
   const namesWidth = trace.inputs.length ? 108 : 52;
   const roundWidth = clamp((room - namesWidth - 2) / Math.max(trace.steps.length, 1), 210, 420);
   const flight = Math.round(roundWidth * 0.55);
-  const top = 34;
+  const top = 30;
   const width = roundWidth * trace.steps.length;
   const height = top + n * rowHeight + 10;
   const y = (lane) => top + (lane + 0.6) * rowHeight;
@@ -107,18 +111,28 @@ function layOutRounds(trace, stops, room) {
     if (lane < trace.inputs.length) shape(names, "text", { class: "caption faint", x: 46, y: y(lane) + 4 }, clip(`input ${trace.inputs[lane]}`, 8));
   });
 
-  const place = ({ step, event }) => ({ x: step * roundWidth + 14 + flight, y: y(event.lane), reach: 0.62, labelAt: 0.2 });
+  const place = ({ step, event }) => ({ x: step * roundWidth + 14 + flight, y: y(event.lane), reach: 0.8, labelAt: 0.25 });
   return {
     direction: "across", names, svg, layers, place,
     origin: (message, lane) => ({ x: Math.max(message.sent_in, 0) * roundWidth + 14, y: y(lane) }),
-    showsLost: n <= FEW_LANES,
-    labelLength: Math.floor((flight * 0.4 + 14) / CHAR),
+    showsLost: n <= 3,
+    labelLength: n <= FEW_LANES ? 0 : Math.floor((flight * 0.4 + 14) / CHAR),
     area: (stop) => ({ x: place(stop).x - 16, y: place(stop).y - Math.min(28, rowHeight - 10), width: roundWidth - flight, height: Math.min(52, rowHeight + 2) }),
+    // annotate writes beside each sender what it sent, where that is one thing.
+    annotate(messages) {
+      const intact = messages.filter(({ message }) => message.fate === "delivered");
+      for (const sent of Map.groupBy(intact, ({ stop, lane }) => stop.step * n + lane).values()) {
+        const [{ stop, lane, message }] = sent;
+        if (n > FEW_LANES || !message.text || sent.some((other) => other.message.text !== message.text)) continue;
+        const at = { x: stop.step * roundWidth + 8, y: y(lane) - 8 };
+        shape(layers.events, "text", { class: "caption sent", ...at }, clip(`sends ${message.text}`, Math.floor((flight - 16) / CHAR)));
+      }
+    },
     caption(parent, stop) {
       const at = place(stop);
       const most = Math.floor((roundWidth - flight - 24) / CHAR);
       const { outcomes = [], changes = [] } = stop.event;
-      const lines = [...outcomes.map((text) => [text, "caption outcome"]), ...changes.map((c) => [changeText(c), "caption"])];
+      const lines = [...outcomes.map((text) => [text, "caption outcome"]), ...changes.filter((c) => !c.restated).map((c) => [changeText(c), "caption"])];
       lines.slice(0, n <= FEW_LANES ? 2 : 1).forEach(([text, kind], i) =>
         shape(parent, "text", { class: kind, x: at.x + 12, y: at.y - 7 + 23 * i }, clip(text, most)));
     },
@@ -173,7 +187,12 @@ function layOutEvents(trace, stops, room, all) {
   shape(layers.back, "rect", { class: "verdict", x: 8, y: bottom + 6, width: width - 16, height: 28, rx: 6 });
   shape(layers.back, "text", { class: "caption verdict", x: 20, y: bottom + 24 }, clip(trace.headline, Math.floor((width - 40) / CHAR)));
 
-  const place = (stop) => ({ x: stop.event.lane < 0 ? gutter + 4 : x(stop.event.lane), y: rows.get(stop) });
+  function place(stop) {
+    const to = { x: stop.event.lane < 0 ? gutter + 4 : x(stop.event.lane), y: rows.get(stop) };
+    // A straight arrow along a lane, or past one, would seem to touch the events on its way.
+    to.bend = (from) => (from.x === to.x ? 36 : Math.abs(to.x - from.x) > laneWidth ? 30 * Math.sign(to.x - from.x) : 0);
+    return to;
+  }
   return {
     direction: "down", names, svg, layers, place,
     origin: (message, lane) => ({ x: x(lane), y: stepY[message.sent_in] ?? 4 }),
@@ -212,7 +231,10 @@ function drawDiagram(frame, trace, stops, all, onPick) {
   const messagesOf = (stop) => (stop.event.messages ?? []).flatMap((message) => message.from.map((lane) => ({ stop, message, lane })));
   const draw = (layer, { stop, message, lane }, label) => drawMessage(layer, layout.origin(message, lane), layout.place(stop), message.fate, label);
   const background = stops.flatMap(messagesOf).filter(({ message }) => layout.showsLost || message.fate !== "lost");
-  if (background.length <= MOST_ARROWS) background.forEach((sent) => draw(layers.messages, sent));
+  // In a crowd, what led straight to a decision stands out from the rest.
+  const decisive = shape(layers.messages, "g", { class: "decisive" });
+  if (background.length <= MOST_ARROWS) background.forEach((sent) => draw(sent.stop.event.outcomes && trace.conflict.includes(sent.stop.event.lane) ? decisive : layers.messages, sent));
+  layout.annotate?.(background);
 
   const groups = new Map();
   for (const stop of stops) {
@@ -232,7 +254,8 @@ function drawDiagram(frame, trace, stops, all, onPick) {
     groups.get(stop).classList.add("current");
     for (const sent of messagesOf(stop)) {
       const { text, fate } = sent.message;
-      draw(layers.focus, sent, text && fate !== "lost" && { layer: layers.labels, text, most: layout.labelLength });
+      const labelled = fate === "forged" || (fate === "delivered" && layout.labelLength > 0);
+      draw(layers.focus, sent, text && labelled && { layer: layers.labels, text, most: layout.labelLength || 12 });
     }
     // Only the frame scrolls, so that the panel beside it stays put.
     const { x, y } = layout.place(stop);
@@ -241,7 +264,7 @@ function drawDiagram(frame, trace, stops, all, onPick) {
   };
 }
 
-function drawLegend(list, all) {
+function drawLegend(list, trace, all) {
   const fates = new Set(all.flatMap(({ event }) => (event.messages ?? []).map((message) => message.fate)));
   const symbols = new Set(all.map(({ event }) => symbolOf(event)));
   const entry = (text, width) => {
@@ -257,4 +280,5 @@ function drawLegend(list, all) {
   for (const [symbol, text] of Object.entries(words)) {
     if (symbols.has(symbol)) drawSymbol(entry(text, 24), { x: 12, y: 12 }, symbol);
   }
+  if (trace.conflict.length) laneTitle(entry("named in the violation", 34), trace, trace.conflict[0], { x: 32, y: 17, "text-anchor": "end" }, 4);
 }

@@ -127,6 +127,6 @@
   const linked = /^#event=(\d+)$/.exec(location.hash);
   const place = linked ? Number(linked[1]) - 1 : all.findIndex(({ event }) => !event.folded);
   if (all[place]?.event.folded) unfold.checked = true;
-  drawLegend(byId("legend"), all);
+  drawLegend(byId("legend"), trace, all);
   redraw(place);
 })();
