@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"context"
 	"encoding/json"
 	"io"
 	"os"
@@ -10,11 +11,16 @@ import (
 
 	"go.uber.org/zap"
 	"golang.org/x/term"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/catalog"
+	"github.com/quorumfuzz/quorumfuzz/internal/store"
+	"github.com/quorumfuzz/quorumfuzz/internal/store/connect"
 )
 
 // app is what the commands of one invocation share.
 type app struct {
 	program Program
+	catalog *catalog.Catalog
 	// Results go to stdout, and progress and logs to stderr, which any goroutine may write to.
 	stdout, stderr io.Writer
 	// terminal is stderr, if that is a terminal.
@@ -29,12 +35,21 @@ type app struct {
 	started bool
 }
 
-func newApp(p Program, stdout, stderr io.Writer) *app {
-	a := &app{program: p, stdout: stdout, stderr: &lockedWriter{to: stderr}, log: zap.NewNop()}
+func newApp(p Program, stdout, stderr io.Writer) (*app, error) {
+	targets, err := catalog.New(p.Targets)
+	if err != nil {
+		return nil, err
+	}
+	a := &app{program: p, catalog: targets, stdout: stdout, stderr: &lockedWriter{to: stderr}, log: zap.NewNop()}
 	if file, ok := stderr.(*os.File); ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb" {
 		a.terminal = file
 	}
-	return a
+	return a, nil
+}
+
+// openStore opens the store that the flags name. Commands that only read set mustExist.
+func (a *app) openStore(ctx context.Context, mustExist bool) (store.Store, error) {
+	return connect.Open(ctx, a.storeLocation, store.Options{MustExist: mustExist})
 }
 
 // printJSON prints the one value that a command gives under --json.

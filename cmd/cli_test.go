@@ -11,6 +11,8 @@ import (
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/quorumfuzz/quorumfuzz/harness"
 )
 
 const childVariable = "QUORUMFUZZ_TEST_CHILD"
@@ -33,9 +35,9 @@ type cli struct {
 	store   string
 }
 
-func newCLI(t *testing.T) *cli {
+func newCLI(t *testing.T, targets ...harness.Target) *cli {
 	dir := t.TempDir()
-	return &cli{t: t, dir: dir, store: filepath.Join(dir, "store.db")}
+	return &cli{t: t, program: Program{Targets: targets}, dir: dir, store: filepath.Join(dir, "store.db")}
 }
 
 type outcome struct {

@@ -3,6 +3,9 @@ package cmd
 import (
 	"errors"
 	"fmt"
+	"slices"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/store"
 )
 
 const (
@@ -15,6 +18,9 @@ const (
 // errViolation ends a command with status 1. Bare, it prints nothing, since
 // the command has shown its results already.
 var errViolation = errors.New("violation")
+
+// storeInputErrors are those by which a store refuses what the user asked of it.
+var storeInputErrors = []error{store.ErrNotFound, store.ErrAmbiguous, store.ErrInvalid, store.ErrNoStore, store.ErrNewer}
 
 // inputError is the user's mistake, where any other error is the tool's.
 type inputError struct{ error }
@@ -35,12 +41,13 @@ func badInputf(format string, args ...any) error {
 
 // exitStatus counts whatever went wrong before the command started as bad usage.
 func exitStatus(err error, started bool) int {
+	is := func(target error) bool { return errors.Is(err, target) }
 	switch {
 	case err == nil:
 		return exitOK
-	case !started, errors.As(err, new(inputError)):
+	case !started, errors.As(err, new(inputError)), slices.ContainsFunc(storeInputErrors, is):
 		return exitBadInput
-	case errors.Is(err, errViolation):
+	case is(errViolation):
 		return exitViolation
 	}
 	return exitFailure

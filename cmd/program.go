@@ -11,10 +11,28 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+
+	"github.com/quorumfuzz/quorumfuzz/harness"
 )
+
+// Main is the whole of a main function: it runs the command that the process
+// was started with, over these targets, and exits with its status.
+func Main(targets ...harness.Target) { Program{Targets: targets}.Main() }
 
 // Program is a command line over a set of targets.
 type Program struct {
+	Targets []harness.Target
+	// Canaries join the built-in campaign, which fails unless it finds each of them violated.
+	Canaries []Canary
+}
+
+// Canary is a target under parameters that are known to break it.
+type Canary struct {
+	Target string
+	// Params are NAME=VALUE pairs with spaces between them, such as "n=3 threshold=1".
+	Params string
+	// Property is the one that should break. If it is empty, any will do.
+	Property string
 }
 
 // Main runs the command that the process was started with, and exits with its
@@ -29,7 +47,11 @@ func (p Program) Main() {
 // exit status: 0 if nothing was unexpected, 1 for a violation or an expected
 // one that was not found, 2 for bad usage or input, 3 if the tool itself failed.
 func (p Program) Execute(ctx context.Context, args []string, stdout, stderr io.Writer) int {
-	a := newApp(p, stdout, stderr)
+	a, err := newApp(p, stdout, stderr)
+	if err != nil {
+		fmt.Fprintf(stderr, "quorumfuzz: %s\n", printable(err.Error()))
+		return exitFailure
+	}
 	root := a.rootCommand()
 	root.SetArgs(append([]string{}, args...)) // cobra reads os.Args in place of nil
 	command, err := root.ExecuteContextC(ctx)

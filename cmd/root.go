@@ -6,13 +6,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/quorumfuzz/quorumfuzz/internal/store/connect"
 	"github.com/quorumfuzz/quorumfuzz/internal/suggest"
 )
 
-const (
-	storeVariable = "QUORUMFUZZ_STORE"
-	defaultStore  = ".quorumfuzz/store.db"
-)
+const storeVariable = "QUORUMFUZZ_STORE"
 
 var commands []func(*app) *cobra.Command
 
@@ -43,7 +41,7 @@ not found), 2 bad usage or input, 3 the tool itself failed.`,
 	flags := root.PersistentFlags()
 	// The default is filled in later, so that --help cannot show a password from the environment.
 	flags.StringVar(&a.storeLocation, "store", "",
-		"SQLite file, or redis:// or rediss:// URL (default $"+storeVariable+", else "+defaultStore+")")
+		"SQLite file, or redis:// or rediss:// URL (default $"+storeVariable+", else "+connect.DefaultLocation+")")
 	flags.BoolVar(&a.json, "json", false, "print the result as one JSON value")
 	flags.StringVar(&a.logLevel, "log-level", "", "debug, info, warn or error (default warn; info for services)")
 	flags.StringVar(&a.logFormat, "log-format", "", "text or json (default text on a terminal, else json)")
@@ -79,7 +77,7 @@ func (a *app) start(c *cobra.Command, _ []string) (err error) {
 	if err := cmp.Or(c.ValidateRequiredFlags(), c.ValidateFlagGroups()); err != nil {
 		return err
 	}
-	a.storeLocation = cmp.Or(a.storeLocation, os.Getenv(storeVariable), defaultStore)
+	a.storeLocation = cmp.Or(a.storeLocation, os.Getenv(storeVariable), connect.DefaultLocation)
 	if a.log, err = a.newLogger(c); err != nil {
 		return err
 	}
