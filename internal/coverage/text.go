@@ -55,18 +55,18 @@ func (r Report) Text() string {
 	if len(r.Curve) > 1 && r.States > 0 {
 		rows = append(rows, []string{"", "over the runs", sparkline(r.Curve)})
 	}
-	text := render.Safe(render.Instance(r.Target, r.Params)) + "\n" + render.Table("", rows)
+	blocks := []string{render.Safe(render.Instance(r.Target, r.Params)) + "\n" + render.Table("", rows)}
 	for _, section := range r.Sections() {
 		rows = nil
 		for _, s := range section.Shares {
 			rows = append(rows, []string{"  ", s.Label, render.Number(s.Count), render.Percent(s.Share), bar(section.Fill(s))})
 		}
-		text += "\n  " + strings.ToLower(section.Title) + "\n" + render.Table("llrr", rows)
+		blocks = append(blocks, "  "+strings.ToLower(section.Title)+"\n"+render.Table("llrr", rows))
 	}
 	if warnings := r.warnings(); warnings != "" {
-		text += "\n" + warnings
+		blocks = append(blocks, warnings)
 	}
-	return text
+	return strings.Join(blocks, "\n")
 }
 
 const chartWidth = 32

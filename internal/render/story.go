@@ -188,11 +188,11 @@ func Steps(w *finding.Witness) []finding.TraceStep {
 	for i, step := range w.Schedule.Steps {
 		steps[i].Label = fmt.Sprint("round ", i)
 		for _, r := range step.Receivers {
-			text := "hears " + cmp.Or(LaneSet(nil, r.Hears), "nobody")
+			parts := []string{"hears " + cmp.Or(LaneSet(nil, r.Hears), "nobody")}
 			for _, forged := range r.Forged {
-				text += fmt.Sprintf(", %s forged as %s", LaneName(nil, forged.From), forged.Message)
+				parts = append(parts, fmt.Sprintf("%s forged as %s", LaneName(nil, forged.From), forged.Message))
 			}
-			steps[i].Events = append(steps[i].Events, finding.Event{Lane: r.Process, Kind: finding.RoundEvent, Text: text})
+			steps[i].Events = append(steps[i].Events, finding.Event{Lane: r.Process, Kind: finding.RoundEvent, Text: strings.Join(parts, ", ")})
 		}
 		if step.Action == "" {
 			continue

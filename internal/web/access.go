@@ -84,7 +84,8 @@ func (a Access) signIn(w http.ResponseWriter, r *http.Request) bool {
 // cookie is named after the token, since servers on different ports of one host share their cookies.
 func (a Access) cookie() *http.Cookie {
 	sum := sha256.Sum256([]byte("quorumfuzz cookie " + a.token))
-	return &http.Cookie{ //nolint:gosec // Secure would keep it from plain HTTP, which is all that this server speaks
+	// It is not Secure, since plain HTTP is all that this server speaks.
+	return &http.Cookie{
 		Name: "quorumfuzz-" + hex.EncodeToString(sum[:4]), Value: hex.EncodeToString(sum[4:]),
 		Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode,
 	}

@@ -16,7 +16,7 @@ import (
 // browser is a headless Chromium with one tab. An error on its console fails the test.
 type browser struct {
 	t   *testing.T
-	ctx context.Context //nolint:containedctx // chromedp keeps the tab in it
+	ctx context.Context
 }
 
 func newBrowser(t *testing.T) *browser {

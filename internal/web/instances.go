@@ -37,7 +37,7 @@ func campaignID(c *store.Campaign) string {
 
 func (s *Server) optionalCampaign(ctx context.Context, args url.Values) (*store.Campaign, error) {
 	if !args.Has("campaign") {
-		return nil, nil //nolint:nilnil // no campaign is a valid choice
+		return nil, nil
 	}
 	c, err := s.Store.Campaign(ctx, args.Get("campaign"))
 	return &c, err

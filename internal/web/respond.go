@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"net/http"
 	"net/url"
 	"slices"
@@ -77,7 +78,7 @@ func (s *Server) fail(w http.ResponseWriter, r *http.Request, err error) {
 
 func send(w http.ResponseWriter, contentType string, body []byte) error {
 	w.Header().Set("Content-Type", contentType)
-	_, _ = w.Write(body) //nolint:gosec // escaped by its encoder; and a client that has left cannot be told
+	_, _ = w.Write(body) // a client that has left cannot be told
 	return nil
 }
 
@@ -176,9 +177,7 @@ func count(args url.Values, name string, fallback, most int) (int, error) {
 // address is path with args, and with the further name and value pairs, of which an empty one is removed.
 func address(path string, args url.Values, pairs ...string) string {
 	query := url.Values{}
-	for name, values := range args {
-		query[name] = values
-	}
+	maps.Copy(query, args)
 	for pair := range slices.Chunk(pairs, 2) {
 		if query.Del(pair[0]); pair[1] != "" {
 			query.Set(pair[0], pair[1])

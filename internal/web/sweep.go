@@ -159,14 +159,14 @@ func outline(grid *coverage.Grid, x, y int) string {
 	if !proved(x, y) {
 		return ""
 	}
-	classes := " proved"
+	classes := []string{" proved"}
 	for _, side := range []struct {
 		name   string
 		dx, dy int
 	}{{"top", 0, -1}, {"right", 1, 0}, {"bottom", 0, 1}, {"left", -1, 0}} {
 		if !proved(x+side.dx, y+side.dy) {
-			classes += " edge-" + side.name
+			classes = append(classes, "edge-"+side.name)
 		}
 	}
-	return classes
+	return strings.Join(classes, " ")
 }

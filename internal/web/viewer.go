@@ -109,8 +109,8 @@ func writeStandalone(out io.Writer, f *finding.Finding, replay string) error {
 		Body   findingView
 	}{
 		Policy: fmt.Sprintf("default-src 'none'; img-src data:; style-src %s; script-src %s", policyHash(style), policyHash(script)),
-		Style:  template.CSS(style), //nolint:gosec // our own embedded files
-		Script: template.JS(script), //nolint:gosec // likewise
+		Style:  template.CSS(style),
+		Script: template.JS(script),
 		Body:   newFindingView(f, replay),
 	})
 }
