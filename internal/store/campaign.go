@@ -142,6 +142,8 @@ type Worker struct {
 	Fleet   bool     `json:"fleet,omitempty"`
 	Targets []string `json:"targets,omitempty"`
 	Engines []string `json:"engines,omitempty"`
+	// Declined lists, by campaign, the entries that it tried to run and could not.
+	Declined map[string][]int `json:"declined,omitempty"`
 	// Seen is the time of its last heartbeat. The store sets it.
 	Seen time.Time `json:"seen"`
 }

@@ -20,7 +20,7 @@ func TestCoverageOverallAndByCampaign(t *testing.T) {
 		receipt := s.write(store.Write{Campaign: "c1", Counts: stats.Counts{stats.Runs: 30, stats.Steps: large, "goal:a:b": 2}, States: []uint64{4, 3, 4}})
 		s.write(store.Write{Instance: ute, Campaign: "c1", Entry: 1, Counts: stats.Counts{stats.Runs: 1}})
 
-		same(t, receipt.States, 4)
+		same(t, receipt, store.Receipt{Runs: 40, States: 4})
 		overall := store.Coverage{
 			Instance: ate, Counts: stats.Counts{stats.Runs: 40, stats.Steps: 3 * large, "goal:never": 0, "goal:a:b": 2},
 			States: 4, Exact: true, Reachable: 9, Curve: []stats.Point{{Runs: 10, States: 3}, {Runs: 40, States: 4}},

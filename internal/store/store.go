@@ -20,6 +20,8 @@ var (
 	ErrInvalid = errors.New("invalid")
 	// ErrNoStore means that Options.MustExist was set and there is no store at the location.
 	ErrNoStore = errors.New("no store")
+	// ErrDamaged means that a stored record cannot be read.
+	ErrDamaged = errors.New("damaged")
 	// ErrNewer means that a later release wrote the store. It is left untouched.
 	ErrNewer = errors.New("newer format")
 )

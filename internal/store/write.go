@@ -66,6 +66,8 @@ type Write struct {
 	Entry    int    `json:"entry,omitempty"`
 	// Batch is the ID of the fleet's batch that this write settles, or empty.
 	Batch string `json:"batch,omitempty"`
+	// Sated tells the fleet that the entry needs no more batches, as when a canary has been found.
+	Sated bool `json:"sated,omitempty"`
 	// Busy is the worker time that the runs took.
 	Busy time.Duration `json:"busy,omitempty"`
 	// Halted, unless empty, says why the entry cannot go on.
@@ -110,8 +112,8 @@ type Receipt struct {
 	Duplicate bool
 	// Hits has an element for each of the write's findings, in order.
 	Hits []Hit
-	// States is the instance's number of distinct states, over all campaigns.
-	States uint64
+	// Runs and States are the instance's runs and distinct states, over all campaigns.
+	Runs, States uint64
 }
 
 // Revision is a user's or a recheck's verdict on a finding.

@@ -158,7 +158,7 @@ func (s *Store) campaign(ctx context.Context, id string) (c store.Campaign, err 
 		if parts := strings.Split(field, ":"); len(parts) == 3 && parts[0] == "hit" {
 			entry := number[uint64](parts[1])
 			if entry >= uint64(len(c.Entries)) {
-				return c, s.explain(fmt.Errorf("campaign %s is damaged: it has no entry %d", id, entry))
+				return c, s.explain(fmt.Errorf("campaign %s is %w: it has no entry %d", id, store.ErrDamaged, entry))
 			}
 			c.Entries[entry].Progress.AddFinding(parts[2], store.Novelty(novelty))
 		}

@@ -25,6 +25,9 @@ var (
 	setStateScript       = script(evenWhenFull, "set_state")
 	tickScript           = script(evenWhenFull, "tick")
 	heartbeatScript      = script(evenWhenFull, "heartbeat")
+	enqueueScript        = script("", "queue", "enqueue")
+	leaseScript          = script("", "queue", "lease")
+	pollScript           = script(evenWhenFull, "queue", "poll")
 )
 
 // evenWhenFull marks the scripts that must work on a server that is out of memory.
@@ -90,7 +93,7 @@ func encode(value any) (string, error) {
 
 func decode[T any](s *Store, text string) (value T, err error) {
 	if err := json.Unmarshal([]byte(text), &value); err != nil {
-		return value, s.explain(fmt.Errorf("a record is damaged: %w", err))
+		return value, s.explain(fmt.Errorf("a record is %w: %w", store.ErrDamaged, err))
 	}
 	return value, nil
 }

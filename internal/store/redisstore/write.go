@@ -20,6 +20,7 @@ type writeRequest struct {
 	Campaign string          `json:"campaign"`
 	Entry    int             `json:"entry"`
 	Batch    string          `json:"batch"`
+	Sated    bool            `json:"sated"`
 	Runs     uint64          `json:"runs,string"`
 	Steps    uint64          `json:"steps,string"`
 	Busy     int64           `json:"busy,string"`
@@ -36,7 +37,7 @@ func (s *Store) Write(ctx context.Context, w store.Write) (store.Receipt, error)
 	}
 	request := writeRequest{
 		Writer: w.ID.Writer, Page: w.ID.Seq / pageBits, Bit: w.ID.Seq % pageBits,
-		Campaign: w.Campaign, Entry: w.Entry, Batch: w.Batch,
+		Campaign: w.Campaign, Entry: w.Entry, Batch: w.Batch, Sated: w.Sated,
 		Runs: w.Counts[stats.Runs], Steps: w.Counts[stats.Steps], Busy: int64(w.Busy), Halted: w.Halted,
 	}
 	if request.Coverage, err = newCoverageRequest(w.Instance, w.Counts, w.States, w.Reachable); err != nil {
@@ -49,7 +50,7 @@ func (s *Store) Write(ctx context.Context, w store.Write) (store.Receipt, error)
 	if err != nil || result.outcome() == "duplicate" {
 		return store.Receipt{Duplicate: err == nil}, err
 	}
-	receipt := store.Receipt{States: number[uint64](result.value(1))}
+	receipt := store.Receipt{Runs: number[uint64](result.value(1)), States: number[uint64](result.value(2))}
 	for _, u := range request.Findings {
 		receipt.Hits = append(receipt.Hits, store.Hit{ID: u.ID, Novelty: u.Novelty, Status: u.status})
 	}

@@ -103,7 +103,7 @@ func (t *tx) loadEntries(c *store.Campaign) {
 	)
 	progress := func() *store.Progress {
 		if entry < 0 || entry >= len(c.Entries) {
-			t.fail(fmt.Errorf("campaign %s is damaged: it has no entry %d", c.ID, entry))
+			t.fail(fmt.Errorf("campaign %s is %w: it has no entry %d", c.ID, store.ErrDamaged, entry))
 			return &store.Progress{}
 		}
 		return &c.Entries[entry].Progress

@@ -46,18 +46,19 @@ func (s *Store) MergeCoverage(ctx context.Context, campaign string, other store.
 	})
 }
 
-// cover adds a write to the coverage of its instance, and returns the number of states.
-func (t *tx) cover(campaign string, w *store.Write) uint64 {
-	return t.updateCoverage(campaign, w.Instance, w.States, w.Reachable, func(c *store.Coverage) {
+// cover adds a write to the coverage of its instance, and returns its totals.
+func (t *tx) cover(campaign string, w *store.Write) (runs, states uint64) {
+	total := t.updateCoverage(campaign, w.Instance, w.States, w.Reachable, func(c *store.Coverage) {
 		for _, name := range slices.Sorted(maps.Keys(w.Counts)) {
 			if _, known := c.Counts[name]; known || len(c.Counts) < store.MaxCounters || name == stats.Runs || name == stats.Steps {
 				c.Counts[name] += w.Counts[name]
 			}
 		}
 	})
+	return total.Counts[stats.Runs], total.States
 }
 
-func (t *tx) updateCoverage(campaign string, instance store.Instance, hashes []uint64, reachable uint64, count func(*store.Coverage)) uint64 {
+func (t *tx) updateCoverage(campaign string, instance store.Instance, hashes []uint64, reachable uint64, count func(*store.Coverage)) store.Coverage {
 	key := instance.Key()
 	var c store.Coverage
 	var text []byte
@@ -83,7 +84,7 @@ func (t *tx) updateCoverage(campaign string, instance store.Instance, hashes []u
 		c.Curve = append(c.Curve, stats.Point{Runs: runs, States: c.States})
 	}
 	t.exec("INSERT INTO coverage VALUES (?1, ?2, ?3, ?4) ON CONFLICT DO UPDATE SET json = ?4", campaign, key, instance.Target, t.encode(c))
-	return c.States
+	return c
 }
 
 func (t *tx) addStates(campaign, key string, hashes []uint64) uint64 {

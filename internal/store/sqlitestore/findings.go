@@ -153,7 +153,7 @@ func filter(q store.Query) (where string, args []any) {
 		require("property = ?", q.Property)
 	}
 	if !q.Since.IsZero() {
-		require("last_seen >= ?", store.Millis(q.Since))
+		require("+last_seen >= ?", store.Millis(q.Since)) // the + rules out the index, through which a long range is slower than a scan
 	}
 	if len(q.Statuses) > 0 {
 		var statuses []any

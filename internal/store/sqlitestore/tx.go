@@ -128,7 +128,7 @@ func (t *tx) encode(value any) string {
 
 func decode[T any](t *tx, text []byte) (value T) {
 	if err := json.Unmarshal(text, &value); err != nil {
-		t.fail(fmt.Errorf("a record is damaged: %w", err))
+		t.fail(fmt.Errorf("a record is %w: %w", store.ErrDamaged, err))
 	}
 	return value
 }

@@ -29,7 +29,7 @@ func (s *Store) Write(ctx context.Context, w store.Write) (store.Receipt, error)
 			}
 		}
 		t.addInputs(w.Instance.Key(), w.Inputs)
-		receipt.States = t.cover("", &w)
+		receipt.Runs, receipt.States = t.cover("", &w)
 		if inCampaign {
 			t.cover(w.Campaign, &w)
 		}

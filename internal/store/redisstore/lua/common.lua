@@ -25,16 +25,27 @@ elseif tonumber(format) ~= limits.format then
   return redis.error_reply('STOREFORMAT ' .. format)
 end
 
+-- leases counts the batches in a stream that workers hold.
+local function leases(stream)
+  return redis.pcall('XPENDING', stream, GROUP)[1] or 0
+end
+
+local function drop_batches(id, entry)
+  local campaign, stream = key('campaign', id), key('batches', id, entry)
+  call('HINCRBY', campaign, 'batches', digits(0 - call('XLEN', stream)))
+  call('HINCRBY', campaign, 'leases', digits(0 - leases(stream)))
+  call('HDEL', campaign, 'queued:' .. entry)
+  call('UNLINK', stream)
+end
+
 -- end_campaign keeps the streams in which a worker may yet settle a batch.
 local function end_campaign(id, state, ended)
   local campaign = key('campaign', id)
   call('HSET', campaign, 'state', state, 'ended', ended)
   if call('SREM', key('queues'), id) == 1 then
     for entry = 0, call('HGET', campaign, 'entries') - 1 do
-      local stream = key('batches', id, entry)
-      local pending = redis.pcall('XPENDING', stream, GROUP)
-      if pending.err or pending[1] == 0 then
-        call('UNLINK', stream)
+      if leases(key('batches', id, entry)) == 0 then
+        drop_batches(id, entry)
       end
     end
   end
@@ -48,7 +59,7 @@ end
 -- finish_entry notes that an entry needs no more batches, which may end its campaign.
 local function finish_entry(id, entry)
   local campaign, finished = key('campaign', id), key('finished', id)
-  call('UNLINK', key('batches', id, entry))
+  drop_batches(id, entry)
   call('SETBIT', finished, entry, 1)
   local known = call('HMGET', campaign, 'entries', 'state')
   if call('BITCOUNT', finished) == tonumber(known[1]) and known[2] == 'running' then

@@ -47,7 +47,7 @@ local function add_counts(record, counts)
   end
 end
 
--- cover adds to an instance's coverage in one campaign, or in '' for all, and returns its states.
+-- cover adds to an instance's coverage in one campaign, or in '' for all, and returns its runs and states.
 local function cover(campaign, added)
   local record = key('coverage', campaign, added.key)
   call('HSETNX', key('covered', campaign), added.key, added.target)
@@ -66,5 +66,5 @@ local function cover(campaign, added)
   if added.reachable ~= '0' then
     call('HSET', record, 'reachable', added.reachable)
   end
-  return states
+  return runs, states
 end

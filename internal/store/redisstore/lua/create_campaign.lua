@@ -10,7 +10,7 @@ local function forget(idle)
     call('UNLINK', key('coverage', idle, instance), key('sketch', idle, instance))
   end
   call('UNLINK', key('campaign', idle), key('plan', idle), key('covered', idle), key('finished', idle),
-    key('set-aside', idle), key('index', 'campaign', idle))
+    key('index', 'campaign', idle))
   call('SREM', key('queues'), idle)
   call('ZREM', key('campaigns'), idle)
 end

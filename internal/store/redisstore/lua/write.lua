@@ -25,7 +25,9 @@ local function settle()
   if not batch then
     return false
   end
-  call('XACK', stream, GROUP, request.batch)
+  if call('XACK', stream, GROUP, request.batch) == 1 then
+    call('HINCRBY', campaign, 'leases', -1)
+  end
   call('XDEL', stream, request.batch)
   call('HINCRBY', campaign, field('queued'), '-' .. batch[2][2])
   call('HINCRBY', campaign, 'batches', -1)
@@ -51,7 +53,7 @@ if #ARGV > 3 then
   call('ZREMRANGEBYRANK', inputs, 0, -limits.inputs - 1)
 end
 
-local states = cover('', request.coverage)
+local total_runs, states = cover('', request.coverage)
 if in_campaign then
   -- A budget of runs is spent by leased batches alone, and by each of them once.
   local finished = false
@@ -68,11 +70,11 @@ if in_campaign then
     call('HSETNX', campaign, field('halted'), request.halted)
     finished = true
   end
-  if finished and budget then
+  if budget and (finished or request.sated) then
     finish_entry(id, entry)
   end
 end
 
 call('SETBIT', applied, request.bit, 1)
 call('PEXPIRE', applied, limits.writer_lifetime)
-return { 'applied', digits(states) }
+return { 'applied', digits(total_runs), digits(states) }
