@@ -96,7 +96,7 @@ func isOurs(frame *runtime.Frame) bool {
 	if !ok || strings.HasSuffix(frame.File, "_test.go") {
 		return false
 	}
-	for _, prefix := range []string{"harness", "oracle", "internal/sim.", "internal/events.", "internal/layout.", "internal/rounds."} {
+	for _, prefix := range []string{"harness", "oracle", "internal/sim.", "internal/events.", "internal/netsim.", "internal/plain.", "internal/layout.", "internal/rounds."} {
 		if strings.HasPrefix(rest, prefix) {
 			return true
 		}

@@ -1,0 +1,173 @@
+package network
+
+import (
+	"cmp"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/quorumfuzz/quorumfuzz/harness"
+	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+	"github.com/quorumfuzz/quorumfuzz/internal/netsim"
+	"github.com/quorumfuzz/quorumfuzz/internal/params"
+	"github.com/quorumfuzz/quorumfuzz/internal/plain"
+	"github.com/quorumfuzz/quorumfuzz/internal/sim"
+	"github.com/quorumfuzz/quorumfuzz/oracle"
+)
+
+const (
+	defaultProcesses = 3
+	defaultSteps     = 200
+	maxSteps         = 100_000
+)
+
+// New makes a model of a protocol. It declares the parameters n, steps and those of the faults, and
+// with a Decision also values and inputs, where the target has not. It refuses a Spec that is incomplete.
+func New[S, M any](p *harness.Params, spec Spec[S, M]) harness.Model {
+	info := sim.Info{Model: finding.Network, Processes: p.Processes(defaultProcesses), Forgetful: spec.Durable != nil}
+	if spec.Decision != nil {
+		info.Values, info.HasInputs = p.Values(), true
+		info.FixedInputs = (*params.Reader)(p).Inputs()
+	}
+	info.MaxSteps = p.Int("steps", min(cmp.Or(spec.Steps, defaultSteps), maxSteps), 1, maxSteps, "the most events in one run, before the network heals")
+	core := sim.NewCore(info)
+
+	c := &cluster[S, M]{spec: spec, view: plain.Of[S](plain.Options{Set: reflect.TypeFor[harness.Set]()})}
+	config := netsim.Config{
+		Restarts: spec.Durable != nil, Gossip: spec.Faults.Gossip, Weak: spec.Weak,
+		Opaque: spec.Abstract == nil && c.view.Empty(),
+	}
+	c.declareMessages(p)
+	c.declareHandlers(p, &config)
+	c.declareProperties(p, core, &config)
+	c.declareFaults(p, info.Processes, &config)
+
+	world := netsim.New(core, config, c)
+	c.host.World, c.states = world, make([]S, world.Lanes())
+	if c.host.log != nil {
+		c.host.log.world = world
+	}
+	for lane := range world.Lanes() {
+		c.nodes = append(c.nodes, Node[M]{&c.host, lane})
+	}
+	return world.Machine()
+}
+
+func (c *cluster[S, M]) declareMessages(p *harness.Params) {
+	if c.spec.Receive == nil {
+		p.Refuse("the specification needs a Receive")
+	}
+	c.host.view, c.host.clone = plain.Of[M](plain.Options{Interfaces: true}), c.spec.Clone
+	if c.spec.Clone == nil {
+		var err error
+		if c.host.clone, err = c.host.view.Copier(); err != nil {
+			p.Refuse("the message type %w", err)
+		}
+	}
+}
+
+func (c *cluster[S, M]) declareHandlers(p *harness.Params, config *netsim.Config) {
+	add := func(declared netsim.Handler, h handler[S, M]) {
+		taken := func(other netsim.Handler) bool { return strings.EqualFold(other.Name, declared.Name) }
+		if declared.Name == "" || h.do == nil {
+			p.Refuse("each timer, task and request needs a Name and a Do, and %q lacks one", declared.Name)
+		}
+		if netsim.Reserved(strings.ToLower(declared.Name)) || slices.ContainsFunc(config.Handlers, taken) {
+			p.Refuse("the name %q is taken, by a timer, a task, a request or one of the network's own actions", declared.Name)
+		}
+		config.Handlers, c.handlers = append(config.Handlers, declared), append(c.handlers, h)
+	}
+	for _, timer := range c.spec.Timers {
+		add(netsim.Handler{Name: timer.Name, Class: netsim.Timer}, handler[S, M]{do: timer.Do})
+		c.host.timers = append(c.host.timers, timer.Name)
+	}
+	for _, task := range c.spec.Tasks {
+		if task.When == nil {
+			p.Refuse("task %q needs a When", task.Name)
+		}
+		add(netsim.Handler{Name: task.Name, Class: netsim.Task}, handler[S, M]{task.When, task.Do})
+	}
+	for _, request := range c.spec.Requests {
+		if request.Limit < 0 {
+			p.Refuse("request %q has a negative Limit", request.Name)
+		}
+		add(netsim.Handler{Name: request.Name, Class: netsim.Request, Limit: request.Limit}, handler[S, M]{request.When, request.Do})
+	}
+	if len(c.handlers) > netsim.MaxHandlers {
+		p.Refuse("the specification has %d timers, tasks and requests, and the limit is %d", len(c.handlers), netsim.MaxHandlers)
+	}
+}
+
+func (c *cluster[S, M]) declareProperties(p *harness.Params, core *sim.Core, config *netsim.Config) {
+	spec := &c.spec
+	if spec.Decision != nil {
+		core.AddConsensus(spec.Weak)
+	}
+	if spec.Stores != nil {
+		c.host.log = newLogJudge(core, func(lane int, e Entry) bool { return spec.Stores(&c.states[lane], e) })
+	}
+	c.firstInvariant, c.firstGoal = len(core.Info.Properties), len(core.Info.Goals)
+	for _, invariant := range spec.Invariants {
+		if invariant.Holds == nil {
+			p.Refuse("invariant %q needs Holds", invariant.Name)
+		}
+		kind := sim.Lemma
+		if invariant.Safety {
+			kind = sim.Safety
+		}
+		c.invariants |= 1 << core.AddProperty(invariant.Name, kind, invariant.Doc)
+	}
+	for _, goal := range spec.Goals {
+		if goal.Reached == nil {
+			p.Refuse("goal %q needs Reached", goal.Name)
+		}
+		core.AddGoal(goal.Name)
+	}
+	if spec.DecidesWithin != 0 {
+		if spec.Decision == nil {
+			p.Refuse("DecidesWithin needs a Decision")
+		}
+		termination := Progress[S]{oracle.Termination, "every correct node that is up decides", c.allDecided, spec.DecidesWithin}
+		spec.Progress = append([]Progress[S]{termination}, spec.Progress...)
+	}
+	for _, progress := range spec.Progress {
+		if progress.Done == nil || progress.Within <= 0 {
+			p.Refuse("progress check %q needs Done, and a Within above 0", progress.Name)
+		}
+		config.Progress = append(config.Progress, netsim.Progress{Name: progress.Name, Doc: progress.Doc, Within: progress.Within})
+	}
+}
+
+// declareFaults reads the faults' parameters. Faults of a sort that the Spec does not
+// claim to bear lie outside its proved bounds, but more crashes or duplicates do not.
+func (c *cluster[S, M]) declareFaults(p *harness.Params, n int, config *netsim.Config) {
+	faults := c.spec.Faults
+	within := func(met bool, format string, args ...any) {
+		if !met {
+			p.Proved(false, format, args...)
+		}
+	}
+	config.Loss = p.Bool("loss", faults.Loss, "whether messages may be lost")
+	within(faults.Loss || !config.Loss, "loss = false")
+	config.Ordered = p.Bool("ordered", faults.Ordered, "whether each link keeps its messages in order")
+	within(config.Ordered || !faults.Ordered, "ordered = true")
+	config.Duplicates = p.Int("duplicates", faults.Duplicates, 0, maxSteps, "the most messages that arrive again in one run")
+	within(faults.Duplicates > 0 || config.Duplicates == 0, "duplicates = 0")
+	config.Crashes = p.Int("crashes", faults.Crashes, 0, maxSteps, "the most crashes in one run")
+	within(faults.Crashes > 0 || config.Crashes == 0, "crashes = 0")
+	config.Byzantine = p.Int("byzantine", min(faults.Byzantine, n-1), 0, n-1, "how many nodes are Byzantine")
+	within(config.Byzantine <= faults.Byzantine, "byzantine ≤ %d", faults.Byzantine)
+	if len(config.Progress) > 0 && config.Crashes > 0 {
+		most := n - config.Byzantine - 1
+		config.Down = p.Int("down", min(faults.Down, most), 0, most, "how many crashed nodes may stay down when the network heals")
+		within(config.Down <= faults.Down, "down ≤ %d", faults.Down)
+	}
+	if config.Byzantine == 0 {
+		return
+	}
+	config.Twins = p.Bool("twins", true, "whether each Byzantine node runs as two copies")
+	if config.Twins && n+config.Byzantine > netsim.MaxLanes {
+		p.Refuse("%d nodes and %d twins are more than %d: lower n, or set twins=false", n, config.Byzantine, netsim.MaxLanes)
+	}
+	config.Forgery = c.spec.Forge != nil && p.Bool("forgery", true, "whether Byzantine nodes forge messages")
+}

@@ -1,0 +1,142 @@
+package network
+
+import (
+	"github.com/quorumfuzz/quorumfuzz/harness"
+	"github.com/quorumfuzz/quorumfuzz/internal/layout"
+	"github.com/quorumfuzz/quorumfuzz/internal/netsim"
+	"github.com/quorumfuzz/quorumfuzz/internal/plain"
+	"github.com/quorumfuzz/quorumfuzz/internal/sim"
+)
+
+// cluster runs a Spec's handlers for the simulated network. It implements netsim.Nodes.
+type cluster[S, M any] struct {
+	host   host[M]
+	spec   Spec[S, M]
+	states []S
+	nodes  []Node[M]
+	view   *plain.View[S]
+	// handlers has the timers, then the tasks, then the requests.
+	handlers []handler[S, M]
+
+	firstInvariant, firstGoal int
+	invariants                sim.PropertySet
+	selected                  []*S
+}
+
+type handler[S, M any] struct {
+	when func(*S) bool
+	do   func(*S, *Node[M])
+}
+
+func (c *cluster[S, M]) Reset() {
+	clear(c.states)
+	clear(c.host.payloads)
+	c.host.payloads = c.host.payloads[:0]
+	if c.host.log != nil {
+		c.host.log.oracle.Reset()
+	}
+}
+
+func (c *cluster[S, M]) Start(lane int) {
+	if c.spec.Start != nil {
+		c.spec.Start(&c.states[lane], &c.nodes[lane])
+	}
+}
+
+func (c *cluster[S, M]) Receive(lane, from int, payload int32) {
+	m := c.host.payloads[payload]
+	if c.host.clone != nil {
+		m = c.host.clone(m)
+	}
+	c.spec.Receive(&c.states[lane], &c.nodes[lane], from, m)
+}
+
+func (c *cluster[S, M]) Handle(lane, handler int) {
+	c.handlers[handler].do(&c.states[lane], &c.nodes[lane])
+}
+
+func (c *cluster[S, M]) Crash(lane int) {
+	if c.spec.Durable != nil {
+		c.states[lane] = c.spec.Durable(&c.states[lane], c.nodes[lane].Choices())
+		c.Finish()
+	}
+}
+
+func (c *cluster[S, M]) Forge(lane, from int) netsim.Payload {
+	return c.host.keep(c.spec.Forge(&c.states[lane], from, c.nodes[lane].Choices()))
+}
+
+func (c *cluster[S, M]) Guards(lane int) uint64 {
+	var holding uint64
+	for h := len(c.spec.Timers); h < len(c.handlers); h++ {
+		if when := c.handlers[h].when; when == nil || when(&c.states[lane]) {
+			holding |= 1 << h
+		}
+	}
+	return holding
+}
+
+func (c *cluster[S, M]) Judge(lane int) {
+	w, s := c.host.World, &c.states[lane]
+	// A node that is down has no say: what Durable kept need not be a state that Start has prepared.
+	up := w.Up()>>lane&1 != 0
+	if c.spec.Decision != nil && up {
+		if v := c.spec.Decision(s); v != w.Judge.Current(lane) {
+			w.Milestone()
+			w.Decide(lane, v)
+		}
+	}
+	for property := range sim.Members(uint64(w.Checks & c.invariants)) {
+		if !c.spec.Invariants[property-c.firstInvariant].Holds(c.statesOf(w.Correct())) {
+			w.Fail(property)
+		}
+	}
+	if w.Observe && up {
+		for i := range c.spec.Goals {
+			if goal := c.firstGoal + i; w.Run.Goals>>goal&1 == 0 && c.spec.Goals[i].Reached(s) {
+				w.Reach(goal)
+			}
+		}
+	}
+}
+
+func (c *cluster[S, M]) Finish() {
+	if c.host.log != nil {
+		c.host.log.checkStorage()
+	}
+}
+
+func (c *cluster[S, M]) statesOf(lanes uint64) []*S {
+	c.selected = c.selected[:0]
+	for lane := range sim.Members(lanes) {
+		c.selected = append(c.selected, &c.states[lane])
+	}
+	return c.selected
+}
+
+func (c *cluster[S, M]) Done(progress int) bool {
+	return c.spec.Progress[progress].Done(c.statesOf(c.host.Correct() & c.host.Up()))
+}
+
+func (c *cluster[S, M]) allDecided(nodes []*S) bool {
+	for _, s := range nodes {
+		if c.spec.Decision(s) == harness.None {
+			return false
+		}
+	}
+	return true
+}
+
+func (c *cluster[S, M]) Hash(lane int) uint64 {
+	if c.spec.Abstract == nil {
+		return c.view.Hash(&c.states[lane])
+	}
+	if c.host.Up()>>lane&1 == 0 {
+		return 0
+	}
+	return c.spec.Abstract(&c.states[lane])
+}
+
+func (c *cluster[S, M]) Text(payload int32) string { return plain.Text(&c.host.payloads[payload]) }
+
+func (c *cluster[S, M]) Leaves(lane int) []layout.Leaf { return c.view.Leaves(&c.states[lane]) }

@@ -1,0 +1,120 @@
+package netsim
+
+type fate uint8
+
+const (
+	flying fate = iota
+	delivered
+	lost
+)
+
+// none is the index of no message.
+const none int32 = -1
+
+// message is one copy of a payload, on one link.
+type message struct {
+	// key is that of its delivery.
+	key     key
+	payload Payload
+	sentIn  int32
+	// previous is the message before it on its link.
+	previous int32
+	fate     fate
+}
+
+func (m *message) from() int { return m.key.other() }
+func (m *message) to() int   { return m.key.lane() }
+
+// wire keeps every message of a run, in the order sent.
+type wire struct {
+	lanes    int
+	messages []message
+	// latest has the last message on each link.
+	latest   []int32
+	inFlight int
+	// seen is a filter over the keys in use, which spares most sends a search.
+	seen [64]uint64
+}
+
+func newWire(lanes int) wire { return wire{lanes: lanes, latest: make([]int32, lanes*lanes)} }
+
+func (w *wire) reset() {
+	w.messages, w.inFlight, w.seen = w.messages[:0], 0, [64]uint64{}
+	for link := range w.latest {
+		w.latest[link] = none
+	}
+}
+
+// last returns the newest message on a link.
+func (w *wire) last(from, to int) int32 { return w.latest[from*w.lanes+to] }
+
+// put sends a message, under a key that no other has.
+func (w *wire) put(from, to int, payload Payload, cause uint64, step int) int32 {
+	var k key
+	for ; ; cause++ {
+		k = newKey(deliver, to, from, cause) | key(payload.Kind)&kindBits | key(payload.Content)&contentBits
+		spot := uint64(k) * 0x9e3779b97f4a7c15 >> 52
+		word, bit := &w.seen[spot/64], uint64(1)<<(spot%64)
+		if *word&bit == 0 || w.exactly(k) == none {
+			*word |= bit
+			break
+		}
+	}
+	index := int32(len(w.messages))
+	w.messages = append(w.messages, message{k, payload, int32(step), w.last(from, to), flying})
+	w.latest[from*w.lanes+to] = index
+	w.inFlight++
+	return index
+}
+
+func (w *wire) land(index int32, f fate) {
+	if m := &w.messages[index]; m.fate == flying {
+		m.fate = f
+		w.inFlight--
+	}
+}
+
+// exactly returns the message with this key.
+func (w *wire) exactly(k key) int32 {
+	k = k.as(deliver)
+	i := w.last(k.other(), k.lane())
+	for i != none && w.messages[i].key != k {
+		i = w.messages[i].previous
+	}
+	return i
+}
+
+// closest returns the message with this fate that is most like the key: on its link and of its kind,
+// and if possible with its content and its cause. Of equals it takes the newest.
+func (w *wire) closest(k key, f fate) int32 {
+	const sameContent, sameCause = 2, 1
+	best, bestScore := none, -1
+	for i := w.last(k.other(), k.lane()); i != none && bestScore < sameContent+sameCause; i = w.messages[i].previous {
+		m := &w.messages[i]
+		differs := m.key ^ k
+		if m.fate != f || differs&kindBits != 0 {
+			continue
+		}
+		score := 0
+		if differs&contentBits == 0 {
+			score += sameContent
+		}
+		if differs&causeBits == 0 {
+			score += sameCause
+		}
+		if score > bestScore {
+			best, bestScore = i, score
+		}
+	}
+	return best
+}
+
+// head returns the oldest message in flight on the link of one that is in flight.
+func (w *wire) head(index int32) int32 {
+	for i := index; i != none; i = w.messages[i].previous {
+		if w.messages[i].fate == flying {
+			index = i
+		}
+	}
+	return index
+}
