@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/quorumfuzz/quorumfuzz/internal/finding"
 	"github.com/quorumfuzz/quorumfuzz/internal/stats"
@@ -94,8 +95,8 @@ func (c *copier) campaigns(ctx context.Context) error {
 		return err
 	}
 	// Oldest first, so that a destination that is full keeps the latest.
-	for i := len(all) - 1; i >= 0; i-- {
-		campaign, err := c.from.Campaign(ctx, all[i].ID)
+	for _, listed := range slices.Backward(all) {
+		campaign, err := c.from.Campaign(ctx, listed.ID)
 		if err != nil {
 			return err
 		}

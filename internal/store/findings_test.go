@@ -38,7 +38,7 @@ func TestHitsMergeIntoOneFinding(t *testing.T) {
 func TestFindingNamesItsLatestCampaigns(t *testing.T) {
 	eachStore(t, func(t *testing.T, s *fixture) {
 		f := violation(ate, "agreement", 2)
-		for _, campaign := range strings.Split("abcdefghij", "") {
+		for campaign := range strings.SplitSeq("abcdefghij", "") {
 			s.write(store.Write{Campaign: campaign, Findings: []finding.Finding{f}})
 		}
 		same(t, s.finding(f.ID).Campaigns, strings.Split("cdefghij", ""))

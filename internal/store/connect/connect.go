@@ -5,6 +5,8 @@ import (
 	"context"
 	"strings"
 
+	"github.com/redis/go-redis/v9/logging"
+
 	"github.com/quorumfuzz/quorumfuzz/internal/store"
 	"github.com/quorumfuzz/quorumfuzz/internal/store/redisstore"
 	"github.com/quorumfuzz/quorumfuzz/internal/store/sqlitestore"
@@ -36,3 +38,7 @@ func Redact(location string) string {
 	}
 	return location
 }
+
+// SilenceLibraries stops go-redis from printing the errors that it also returns.
+// The setting is the whole process's, so only the command line makes it.
+func SilenceLibraries() { logging.Disable() }

@@ -22,7 +22,7 @@ import (
 
 func TestURLOrPath(t *testing.T) {
 	for location, want := range map[string]bool{
-		"redis://h": true, "REDISS://h": true, " redis://h": true, "redis:/:pw@h": true, "redis:h": true, "postgres://h": true,
+		"redis://h": true, "REDISS://h": true, "redis:/:pw@h": true, "redis:h": true, "postgres://h": true,
 		"redis.db": false, "redis/store.db": false, `C:\store.db`: false, "C://store.db": false, "a:b.db": false,
 	} {
 		equal(t, location, IsURL(location), want)

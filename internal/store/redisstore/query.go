@@ -96,11 +96,9 @@ func (s *Store) pageOfMatches(ctx context.Context, q store.Query) (ids []string,
 
 // ranked returns the IDs at some ranks in the query's order.
 func (s *Store) ranked(ctx context.Context, q store.Query, start, count int) ([]string, error) {
-	read := s.client.ZRange
-	if q.Reverse {
-		read = s.client.ZRevRange
-	}
-	members, err := read(ctx, s.key("order", string(q.Order)), int64(start), int64(start+count-1)).Result()
+	members, err := s.client.ZRangeArgs(ctx, redis.ZRangeArgs{
+		Key: s.key("order", string(q.Order)), Start: start, Stop: start + count - 1, Rev: q.Reverse,
+	}).Result()
 	for i, member := range members {
 		members[i] = member[max(len(member)-store.IDLength, 0):] // the order by target puts the target first
 	}

@@ -122,7 +122,7 @@ func (s *Store) Poll(ctx context.Context, p Poll) ([]Queue, error) {
 	}
 	var queues []Queue
 	for fields := range slices.Chunk(result[1:], 4) {
-		queues = append(queues, Queue{fields[0], number[time.Duration](fields[1]) * time.Millisecond, number[int](fields[2]), fields[3]})
+		queues = append(queues, Queue{fields[0], time.Duration(number[int64](fields[1])) * time.Millisecond, number[int](fields[2]), fields[3]})
 	}
 	return queues, nil
 }

@@ -185,6 +185,22 @@ func TestBatchThatOutlivesWorkersRunsAloneAndIsThenSetAside(t *testing.T) {
 	q.wantEnd(store.Done, firstBatch)
 }
 
+func TestLeasesSurviveARestart(t *testing.T) {
+	server := redistest.Start(t)
+	q := submit(t, open(t, server.URL()), 0, firstBatch+50)
+	spooled, abandoned := q.lease(0, 100), q.lease(0, 100)
+	server.Restart()
+	q.Store = open(t, server.URL())
+	grant, _ := q.ask(LeaseRequest{Runs: 100, Claim: true})
+	equal(t, "grant", grant, None)
+	q.settle(spooled, spooled.Runs)
+	q.expire(abandoned)
+	abandoned.Attempt++
+	equal(t, "the claimed batch", q.lease(0, 100), abandoned)
+	q.settle(abandoned, abandoned.Runs)
+	q.wantEnd(store.Done, firstBatch+50)
+}
+
 func TestQueueMendsWhatWasDeletedByHand(t *testing.T) {
 	for name, command := range map[string]func(q *queue, b Batch) []any{
 		"entry":  func(q *queue, b Batch) []any { return []any{"xdel", q.stream(0), b.ID} },

@@ -35,15 +35,15 @@ var (
 const evenWhenFull = " flags=allow-oom"
 
 func script(flags string, files ...string) *redis.Script {
-	text := "#!lua" + flags + "\n"
+	text := []byte("#!lua" + flags + "\n")
 	for _, file := range append([]string{"common"}, files...) {
 		source, err := sources.ReadFile("lua/" + file + ".lua")
 		if err != nil {
 			panic(err)
 		}
-		text += string(source)
+		text = append(text, source...)
 	}
-	return redis.NewScript(text)
+	return redis.NewScript(string(text))
 }
 
 var limits = fmt.Sprintf(`{"format":%d,"sketch":%d,"hash_bits":%d,"counters":%d,"curve_density":%d,`+

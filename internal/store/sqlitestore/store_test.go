@@ -4,6 +4,7 @@ package sqlitestore
 
 import (
 	"bytes"
+	"context"
 	"database/sql"
 	"errors"
 	"fmt"
@@ -209,6 +210,12 @@ func TestReadersPassAWriterAndWritersWait(t *testing.T) {
 	check(t, other.write(t.Context(), func(*tx) {
 		if total(t, open(t, path)) != 1 {
 			t.Error("the reader missed the finding")
+		}
+		impatient, cancel := context.WithTimeout(t.Context(), 20*time.Millisecond)
+		defer cancel()
+		began := time.Now()
+		if _, err := s.Write(impatient, hit("second", 10)); !errors.Is(err, context.DeadlineExceeded) || time.Since(began) >= lockTimeout {
+			t.Errorf("a writer with a deadline got %v after %v", err, time.Since(began))
 		}
 		go func() {
 			_, err := s.Write(t.Context(), hit("second", 10))

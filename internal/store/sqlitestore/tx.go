@@ -1,6 +1,7 @@
 package sqlitestore
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"encoding/json"
@@ -48,15 +49,16 @@ func (s *Store) transact(ctx context.Context, options *sql.TxOptions, body func(
 	if err := ctx.Err(); err != nil {
 		return s.explain(err)
 	}
-	// A transaction is short, so it runs to its end. Interrupting one would leave
-	// it open whether it was committed, and costs a goroutine for each statement.
-	ctx = context.WithoutCancel(ctx)
-	begun, err := s.db.BeginTx(ctx, options)
-	if err != nil {
-		return s.explain(err)
+	// ctx ends the wait for the lock. A transaction is short, so once begun it runs to its end.
+	waiting, giveUp := context.WithCancel(context.WithoutCancel(ctx))
+	defer giveUp()
+	keepGoing := context.AfterFunc(ctx, giveUp)
+	begun, err := s.db.BeginTx(waiting, options)
+	if keepGoing(); err != nil {
+		return s.explain(cmp.Or(ctx.Err(), err))
 	}
 	defer func() { _ = begun.Rollback() }()
-	t := &tx{ctx: ctx, sql: begun}
+	t := &tx{ctx: context.WithoutCancel(ctx), sql: begun}
 	if body(t); t.err != nil {
 		return s.explain(t.err)
 	}
