@@ -11,7 +11,8 @@ import (
 // A slice or array of n elements is taken to be indexed by process, and a value of
 // the set type counts only by its size. The outermost such slices are read in step,
 // so that pc[p] stays with value[p]. Deeper ones count as multisets. A process
-// number that is stored as a plain integer is not recognised.
+// number that is stored as a plain integer is not recognised. The slices and arrays
+// of a field with the tag `fuzz:"ordered"` are never taken to be indexed by process.
 type Abstraction[T any] struct {
 	root       *shape
 	perProcess []uint64
@@ -35,6 +36,8 @@ type shape struct {
 	fields []shape
 	elem   *shape
 	count  int
+	// ordered is set on a slice or array that is not indexed by process, whatever its length.
+	ordered bool
 }
 
 // Abstract compiles the abstraction for n processes. The set type must be a uint64 bit mask.
@@ -56,6 +59,9 @@ func shapeOf(t reflect.Type, n int, set reflect.Type, depth int) shape {
 		for field := range t.Fields() {
 			part := shapeOf(field.Type, n, set, depth+1)
 			part.offset = field.Offset
+			for inner := &part; inner != nil && field.Tag.Get("fuzz") == "ordered"; inner = inner.elem {
+				inner.ordered = true
+			}
 			s.fields = append(s.fields, part)
 			if part.kind != shapePlain {
 				s.kind = shapeStruct
@@ -104,13 +110,14 @@ func (a *Abstraction[T]) hash(s *shape, at unsafe.Pointer, hash uint64, outermos
 	case shapeArray:
 	}
 	size := s.elem.plan.size
+	byProcess := count == len(a.perProcess) && !s.ordered
 	switch {
-	case count == len(a.perProcess) && outermost:
+	case byProcess && outermost:
 		for p := range a.perProcess {
 			a.perProcess[p] = a.hash(s.elem, unsafe.Add(at, uintptr(p)*size), a.perProcess[p], false)
 		}
 		return hash
-	case count == len(a.perProcess):
+	case byProcess:
 		var sum uint64
 		for i := range uintptr(count) {
 			sum += a.hash(s.elem, unsafe.Add(at, i*size), 1, false)

@@ -54,8 +54,9 @@ func (p *pool) give(o *op, at unsafe.Pointer, length int) unsafe.Pointer {
 	}
 	owned := &p.owned[p.used]
 	p.used++
-	if owned.op != o || owned.header.cap < length {
-		*owned = ownedSlice{o, o.allocate(length)}
+	// A slice that was appended to until it moved gets as much room from now on.
+	if room := max(length, (*sliceHeader)(at).cap); owned.op != o || owned.header.cap < room {
+		*owned = ownedSlice{o, o.allocate(room)}
 	}
 	owned.header.len = length
 	*(*sliceHeader)(at) = owned.header
