@@ -3,10 +3,10 @@ package cmd
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"io"
 	"os"
 	"strings"
-	"sync"
 	"unicode"
 
 	"go.uber.org/zap"
@@ -23,6 +23,7 @@ type app struct {
 	catalog *catalog.Catalog
 	// Results go to stdout, and progress and logs to stderr, which any goroutine may write to.
 	stdout, stderr io.Writer
+	console        *console
 	// terminal is stderr, if that is a terminal.
 	terminal *os.File
 	log      *zap.Logger
@@ -40,7 +41,8 @@ func newApp(p Program, stdout, stderr io.Writer) (*app, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &app{program: p, catalog: targets, stdout: stdout, stderr: &lockedWriter{to: stderr}, log: zap.NewNop()}
+	a := &app{program: p, catalog: targets, stdout: stdout, console: &console{to: stderr}, log: zap.NewNop()}
+	a.stderr = a.console
 	if file, ok := stderr.(*os.File); ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb" {
 		a.terminal = file
 	}
@@ -54,28 +56,32 @@ func (a *app) openStore(ctx context.Context, mustExist bool) (store.Store, error
 
 // printJSON prints the one value that a command gives under --json.
 func (a *app) printJSON(value any) error {
-	encoder := json.NewEncoder(a.stdout)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(value)
+	encoded, err := json.MarshalIndent(value, "", "  ")
+	if err != nil {
+		return err
+	}
+	var text strings.Builder
+	for _, r := range string(encoded) + "\n" {
+		if steersTerminal(r) { // JSON itself escapes only some of them
+			fmt.Fprintf(&text, `\u%04x`, r)
+		} else {
+			text.WriteRune(r)
+		}
+	}
+	_, err = io.WriteString(a.stdout, text.String())
+	return err
+}
+
+func steersTerminal(r rune) bool {
+	return r != '\n' && r != '\t' && (unicode.IsControl(r) || r > unicode.MaxASCII && unicode.Is(unicode.Bidi_Control, r))
 }
 
 // printable keeps text from steering the terminal.
 func printable(text string) string {
 	return strings.Map(func(r rune) rune {
-		if r != '\n' && r != '\t' && (unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r)) {
+		if steersTerminal(r) {
 			return unicode.ReplacementChar
 		}
 		return r
 	}, text)
-}
-
-type lockedWriter struct {
-	mu sync.Mutex
-	to io.Writer
-}
-
-func (w *lockedWriter) Write(p []byte) (int, error) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.to.Write(p)
 }

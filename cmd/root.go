@@ -2,9 +2,12 @@ package cmd
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
 	"os"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/quorumfuzz/quorumfuzz/internal/store/connect"
 	"github.com/quorumfuzz/quorumfuzz/internal/suggest"
@@ -37,29 +40,45 @@ not found), 2 bad usage or input, 3 the tool itself failed.`,
 	}
 	root.SetOut(a.stdout)
 	root.SetErr(a.stderr)
+	root.SetFlagErrorFunc(suggestFlag)
 
 	flags := root.PersistentFlags()
 	// The default is filled in later, so that --help cannot show a password from the environment.
 	flags.StringVar(&a.storeLocation, "store", "",
-		"SQLite file, or redis:// or rediss:// URL (default $"+storeVariable+", else "+connect.DefaultLocation+")")
+		"the store's `LOCATION`: a SQLite file, or a redis:// or rediss:// URL (default $"+storeVariable+", else "+connect.DefaultLocation+")")
 	flags.BoolVar(&a.json, "json", false, "print the result as one JSON value")
-	flags.StringVar(&a.logLevel, "log-level", "", "debug, info, warn or error (default warn; info for services)")
-	flags.StringVar(&a.logFormat, "log-format", "", "text or json (default text on a terminal, else json)")
+	flags.StringVar(&a.logLevel, "log-level", "", "the least `LEVEL` to log: debug, info, warn or error (default warn; info for worker and serve)")
+	flags.StringVar(&a.logFormat, "log-format", "", "log in this `FORMAT`: text or json (default text on a terminal, else json)")
 	completeFlag(root, "log-level", logLevels...)
 	completeFlag(root, "log-format", logFormats...)
 
 	for _, command := range commands {
 		root.AddCommand(command(a))
 	}
+	root.InitDefaultCompletionCmd()
+	// Left alone, it would answer a shell that it does not know with its help and status 0.
+	if completion, _, err := root.Find([]string{"completion"}); err == nil {
+		completion.Args, completion.RunE = root.Args, root.RunE
+	}
 	return root
 }
 
-func unknownCommand(root *cobra.Command, args []string) error {
+func suggestFlag(c *cobra.Command, err error) error {
+	var unknown *pflag.NotExistError
+	if !errors.As(err, &unknown) || unknown.GetSpecifiedShortnames() != "" {
+		return err
+	}
+	var names []string
+	c.Flags().VisitAll(func(f *pflag.Flag) { names = append(names, f.Name) })
+	return fmt.Errorf("%w: did you mean --%s?", err, suggest.Nearest(unknown.GetSpecifiedName(), names))
+}
+
+func unknownCommand(parent *cobra.Command, args []string) error {
 	if len(args) == 0 {
 		return nil
 	}
 	var names []string
-	for _, command := range root.Commands() {
+	for _, command := range parent.Commands() {
 		if command.IsAvailableCommand() {
 			names = append(names, command.Name())
 		}
