@@ -31,6 +31,7 @@ func (m *Machine) Execute(plan *sim.Plan) {
 	m.start()
 	if plan.Base != nil {
 		m.follow(plan)
+		m.Run.Followed = len(m.Run.Moves)
 	}
 	if plan.Style == sim.NoDraws {
 		m.probe()

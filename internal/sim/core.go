@@ -14,6 +14,8 @@ type Run struct {
 	// so that it is there if the target panics or hangs.
 	Schedule
 	Violation Violation
+	// Followed is the number of steps that came from the plan's base.
+	Followed int
 	// First is the first decision. Its Value is None if there was none.
 	First oracle.Decision
 	// FirstRound is the round of that decision, or -1 if the target has no rounds.
@@ -58,6 +60,8 @@ type Core struct {
 	consensus    oracle.Checks
 	consensusFor PropertySet
 	someone      int
+	// begun counts the runs, for Progress.
+	begun int
 }
 
 // NewCore returns a core for a target, to which the model then adds properties, goals and actions.
@@ -150,7 +154,7 @@ func (c *Core) Begin(plan *Plan) {
 
 // BeginReplay starts the replay of a schedule, whose inputs must be ones that the target allows.
 func (c *Core) BeginReplay(schedule *finding.Schedule, checks PropertySet) {
-	c.reset(checks, false)
+	c.reset(checks, c.Tracer.Observe)
 	c.Picker.rand, c.Picker.replaying = nil, true
 	c.Picker.Open(&c.Run.Start, nil)
 	wanted := 0
@@ -185,6 +189,7 @@ func (c *Core) reset(checks PropertySet, observe bool) {
 	c.Checks, c.Observe, c.Over, c.Step, c.Round = checks, observe, false, -1, -1
 	r := &c.Run
 	r.Reset()
+	c.begun, r.Followed = c.begun+1, 0
 	r.Violation, r.First.Value, r.FirstRound = Violation{}, oracle.None, -1
 	r.Deciders, r.CutOff, r.Goals, r.States = 0, false, 0, r.States[:0]
 	p := &c.Picker
@@ -279,6 +284,9 @@ func (c *Core) violate(v Violation) (explain bool) {
 	c.Run.Violation, c.Over = v, true
 	return c.Tracer != nil
 }
+
+// Drawing reports whether the run in hand may draw what its base does not give.
+func (c *Core) Drawing() bool { return c.Picker.rand != nil }
 
 // Reach records that a goal was reached.
 func (c *Core) Reach(goal int) { c.Run.Goals |= 1 << uint(goal) }

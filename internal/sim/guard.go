@@ -37,11 +37,11 @@ func Replay(m Machine, schedule *finding.Schedule, checks PropertySet, tracer *T
 	return nil
 }
 
-// Describe follows a numeric schedule with a tracer, which spells it out.
-func Describe(m Machine, schedule *Schedule, checks PropertySet, tracer *Tracer) {
+// Describe follows a plan that draws nothing with a tracer, which spells it out.
+func Describe(m Machine, plan *Plan, tracer *Tracer) {
 	c := m.Shared()
 	c.Tracer = tracer
-	Execute(m, &Plan{Base: schedule, Checks: checks})
+	Execute(m, plan)
 	c.Tracer = nil
 }
 

@@ -44,7 +44,9 @@ type Plan struct {
 	Base *Schedule
 	// Substitute replaces an event that cannot happen by one that can.
 	Substitute bool
-	Style      Style
+	// Redraw has the receivers whose share of the base's last round is drawn afresh.
+	Redraw uint64
+	Style  Style
 	// Rand is needed unless Style is NoDraws.
 	Rand *Rand
 	// MaxSteps cuts the run short. Zero leaves the target's own bound.

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -13,6 +14,9 @@ import (
 // Picker makes the choices that a specification leaves open. The same calls serve
 // drawing, following a schedule, replaying by name, and listing every outcome.
 type Picker struct {
+	// chooser names the process whose choices are being replayed, where a step has several.
+	chooser string
+
 	core *Core
 	// record receives the value of each pick, and given supplies them while it lasts.
 	record *[]int32
@@ -61,11 +65,13 @@ func (p *Picker) Spell(into, given finding.Named) { p.spelled, p.byName = into, 
 func (p *Picker) Spelled() {
 	for _, name := range p.byName.Names() {
 		if _, made := p.spelled[name]; !made && !p.madeInOtherCase(name) {
-			p.core.Impossible("the target makes no choice named %.60q here", name)
+			p.core.Impossible("%s makes no choice named %.60q here", p.who(), name)
 		}
 	}
 	p.spelled, p.byName = nil, nil
 }
+
+func (p *Picker) who() string { return cmp.Or(p.chooser, "the target") }
 
 func (p *Picker) madeInOtherCase(name string) bool {
 	return slices.ContainsFunc(p.spelled.Names(), func(made string) bool { return strings.EqualFold(made, name) })
@@ -165,10 +171,10 @@ func (p *Picker) pickAloud(name string, o *options) int {
 	var index int
 	if p.replaying {
 		if !isGiven {
-			p.core.Impossible("the target makes a choice named %q, which the schedule does not give", name)
+			p.core.Impossible("%s makes a choice named %q, which the schedule does not give", p.who(), name)
 		}
 		if index = o.find(given); index < 0 {
-			p.core.Impossible("choice %q cannot be %.60q here", name, given)
+			p.core.Impossible("%s cannot choose %.60q for %q here", p.who(), given, name)
 		}
 	} else {
 		index = p.index(o)
@@ -224,3 +230,6 @@ func (o *options) find(given finding.Scalar) int {
 
 // Tracer returns the run's tracer, or nil.
 func (p *Picker) Tracer() *Tracer { return p.core.Tracer }
+
+// SetChooser names the process that makes the next picks, for the errors of a replay.
+func (p *Picker) SetChooser(name string) { p.chooser = name }

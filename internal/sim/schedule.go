@@ -40,9 +40,21 @@ func (s *Schedule) Reset() { s.Inputs, s.Start, s.Moves = s.Inputs[:0], s.Start[
 // Add appends an empty move.
 func (s *Schedule) Add() *Move {
 	m := extend(&s.Moves)
-	m.Key, m.Heard, m.Forged, m.Picks, m.Lies = 0, 0, 0, m.Picks[:0], m.Lies[:0]
+	m.reset()
 	return m
 }
+
+// AddRound appends n empty moves, and returns them.
+func (s *Schedule) AddRound(n int) []Move {
+	s.Moves = slices.Grow(s.Moves, n)[:len(s.Moves)+n]
+	round := s.Moves[len(s.Moves)-n:]
+	for i := range round {
+		round[i].reset()
+	}
+	return round
+}
+
+func (m *Move) reset() { m.Key, m.Heard, m.Forged, m.Picks, m.Lies = 0, 0, 0, m.Picks[:0], m.Lies[:0] }
 
 // AddLie appends an empty lie.
 func (m *Move) AddLie(from int) *Lie {

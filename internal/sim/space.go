@@ -25,6 +25,12 @@ type Space interface {
 	Record(schedule *Schedule)
 }
 
+// Interruptible is a Space that can work for long between two visits.
+type Interruptible interface {
+	// StopWhen has Expand return early, with successors left out, once stop returns true.
+	StopWhen(stop func() bool)
+}
+
 // Transition leads to a state. It is valid only during the visit.
 type Transition struct {
 	// State begins with the specification's variables. Anything after the first Variables

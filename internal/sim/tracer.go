@@ -18,6 +18,9 @@ type Tracer struct {
 	// Causes are the events that the violation speaks of. With none, it speaks of the last state.
 	Causes []oracle.Decision
 
+	// Observe makes a replay an observed run, in which the target's goals are evaluated.
+	Observe bool
+
 	unit  string
 	state map[int][]layout.Leaf
 

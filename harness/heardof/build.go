@@ -1,0 +1,109 @@
+package heardof
+
+import (
+	"cmp"
+
+	"github.com/quorumfuzz/quorumfuzz/harness"
+	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+	"github.com/quorumfuzz/quorumfuzz/internal/layout"
+	"github.com/quorumfuzz/quorumfuzz/internal/params"
+	"github.com/quorumfuzz/quorumfuzz/internal/rounds"
+	"github.com/quorumfuzz/quorumfuzz/internal/sim"
+	"github.com/quorumfuzz/quorumfuzz/oracle"
+)
+
+const (
+	defaultProcesses = 4
+	defaultRounds    = 8
+	// maxMoves bounds rounds × n, which is what the record of one run holds.
+	maxMoves = 1 << 20
+	// maxEvents bounds the steps of one run under the fine-grained semantics.
+	maxEvents = 1 << 20
+)
+
+// New makes a model of an algorithm. It declares the parameters n, values, inputs, rounds and
+// semantics, where the target has not, and refuses an algorithm that is incomplete or a predicate that no round can meet.
+func New[S, M any](p *harness.Params, algorithm Algorithm[S, M]) harness.Model {
+	info := sim.Info{Model: finding.Rounds, Processes: p.Processes(defaultProcesses), Values: p.Values(), HasInputs: true}
+	info.FixedInputs = (*params.Reader)(p).Inputs()
+	most := maxMoves / info.Processes
+	bound := p.Int("rounds", min(cmp.Or(algorithm.Rounds, defaultRounds), most), 1, most, "the most rounds in one run")
+	semantics := p.OneOf("semantics", []string{"coarse", "fine"}, "whole rounds, or single sends, receives and local steps")
+	algorithm.Phase = max(algorithm.Phase, 1)
+	info.Phase, info.MaxSteps = algorithm.Phase, min(bound, cmp.Or(algorithm.Halts, bound))
+	algorithm.refuseIncomplete(p)
+	algorithm.refuseImpossible(p, info.Processes)
+
+	coarse := newMachine(p, &algorithm, info, bound)
+	if semantics == "fine" {
+		return newFine(p, coarse)
+	}
+	return coarse
+}
+
+func (a *Algorithm[S, M]) refuseIncomplete(p *harness.Params) {
+	if a.Init == nil || a.Update == nil || a.Decision == nil || (a.Send == nil) == (a.Broadcast == nil) {
+		p.Refuse("the algorithm needs Init, Update, Decision, and one of Send and Broadcast")
+	}
+	if a.Predicate.MaxForged > 0 && a.Forge == nil {
+		p.Refuse("the predicate allows forged messages, so the algorithm needs Forge")
+	}
+	if len(a.Termination) > rounds.MaxGoodRounds {
+		p.Refuse("Termination has %d good rounds, and the limit is %d", len(a.Termination), rounds.MaxGoodRounds)
+	}
+	for _, lemma := range a.Lemmas {
+		if lemma.Holds == nil {
+			p.Refuse("lemma %q needs Holds", lemma.Name)
+		}
+	}
+	for _, goal := range a.Goals {
+		if goal.Reached == nil {
+			p.Refuse("goal %q needs Reached", goal.Name)
+		}
+	}
+}
+
+func (a *Algorithm[S, M]) refuseImpossible(p *harness.Params, n int) {
+	predicate := &a.Predicate
+	if demand := max(predicate.MinHeard, predicate.MinIntact, predicate.MinKernel, predicate.MinLasting); demand > n {
+		p.Refuse("no round can meet the predicate: each process must hear %d processes, and n is %d", demand, n)
+	}
+	if predicate.MaxForged < 0 {
+		p.Refuse("no round can meet the predicate: MaxForged is %d", predicate.MaxForged)
+	}
+}
+
+func layoutOf[T any](p *harness.Params, what string) *layout.Layout[T] {
+	l, err := layout.Of[T]()
+	if err != nil {
+		p.Refuse("the %s type: %w", what, err)
+	}
+	return l
+}
+
+// declared has the indices of an algorithm's properties and goals. One that it lacks is -1.
+type declared struct {
+	termination, firstLemma                         int
+	lemmas                                          sim.PropertySet
+	everyoneDecides, applied, forgedGoal, firstGoal int
+}
+
+func (a *Algorithm[S, M]) declare(core *sim.Core) declared {
+	core.AddConsensus(a.Weak)
+	d := declared{termination: -1, applied: -1, forgedGoal: -1, everyoneDecides: core.AddGoal("everyone-decides")}
+	if len(a.Termination) > 0 {
+		d.termination = core.AddProperty(oracle.Termination, sim.Liveness, "everyone has decided once the global predicate has held")
+		d.applied = core.AddLivenessGoal(oracle.Termination)
+	}
+	if predicate := rounds.Predicate(a.Predicate); predicate.MostForged(core.Info.Processes) > 0 {
+		d.forgedGoal = core.AddGoal("forged-message-received")
+	}
+	d.firstLemma, d.firstGoal = len(core.Info.Properties), len(core.Info.Goals)
+	for _, lemma := range a.Lemmas {
+		d.lemmas |= 1 << core.AddProperty(lemma.Name, sim.Lemma, lemma.Doc)
+	}
+	for _, goal := range a.Goals {
+		core.AddGoal(goal.Name)
+	}
+	return d
+}

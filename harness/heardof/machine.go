@@ -1,0 +1,281 @@
+package heardof
+
+import (
+	"github.com/quorumfuzz/quorumfuzz/harness"
+	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+	"github.com/quorumfuzz/quorumfuzz/internal/layout"
+	"github.com/quorumfuzz/quorumfuzz/internal/rounds"
+	"github.com/quorumfuzz/quorumfuzz/internal/sim"
+)
+
+// machine runs an algorithm one whole round at a time.
+type machine[S, M any] struct {
+	*sim.Core
+	processes[S, M]
+	declared
+	mail mail[M]
+
+	predicate rounds.Predicate
+	generator *rounds.Generator
+	watch     rounds.Watch
+	// bound is the rounds parameter, which may exceed Info.MaxSteps if the algorithm halts.
+	bound  int
+	config Config[S]
+	// faulty has the processes that have left a kernel, if the predicate counts them.
+	faulty uint64
+	// classes is the method value of mail.classes, made once.
+	classes func(p int) []uint64
+	// replaying has the receivers of the round in hand, in a replay.
+	replaying []finding.Receiver
+	// afterRound, if set, is called before the oracles judge a round.
+	afterRound func()
+}
+
+func newMachine[S, M any](p *harness.Params, a *Algorithm[S, M], info sim.Info, bound int) *machine[S, M] {
+	m := &machine[S, M]{Core: sim.NewCore(info), predicate: rounds.Predicate(a.Predicate), bound: bound}
+	m.declared = a.declare(m.Core)
+	m.processes = newProcesses(p, a, m.Core)
+	m.mail = newMail(m.messageLayout, info.Processes, a.Broadcast != nil)
+	m.classes = m.mail.classes
+	m.generator = rounds.NewGenerator(&m.predicate, info.Processes)
+	var stages []rounds.GoodRound
+	for _, good := range a.Termination {
+		stages = append(stages, rounds.GoodRound(good))
+	}
+	m.watch, m.config.States = rounds.NewWatch(stages), m.states
+	return m
+}
+
+// Execute implements sim.Machine.
+func (m *machine[S, M]) Execute(plan *sim.Plan) {
+	m.Begin(plan)
+	m.start()
+	n := m.Info.Processes
+	var base []sim.Move
+	if plan.Base != nil {
+		base = plan.Base.Moves
+	}
+	followed := min(len(base)/n, m.Info.MaxSteps)
+	m.Run.Followed = followed
+	limit, goodFrom := followed, m.Info.MaxSteps
+	if plan.Style != sim.NoDraws {
+		limit, goodFrom = m.planDraws(plan, followed)
+	}
+	for r := 0; r < limit && !m.Over; r++ {
+		round := m.openRound(r)
+		var given []sim.Move
+		var kept uint64
+		if r < followed {
+			given, kept = base[r*n:][:n], sim.Everyone(n)
+			if r == followed-1 && plan.Style != sim.NoDraws {
+				kept &^= plan.Redraw
+			}
+		}
+		at := m.turn(r)
+		if m.algorithm.Coordinated {
+			m.chooseCoordinators(round, given, at, r >= goodFrom)
+		}
+		if m.Tracer != nil {
+			// The round is spelled out before the algorithm's code runs, in case that panics.
+			m.chooseSets(round, given, kept, at, false)
+			m.traceRound(round)
+		}
+		m.send(at)
+		if given == nil && plan.Style == sim.Uniform && r < goodFrom && m.predicate.Unconstrained() {
+			m.generator.DrawFree(round)
+		} else {
+			m.chooseSets(round, given, kept, at, r >= goodFrom)
+		}
+		m.deliver(round, given, kept, at)
+		m.closeRound(round, at)
+	}
+	m.Run.CutOff = !m.Over
+	if m.Tracer != nil {
+		m.fold()
+	}
+}
+
+// planDraws returns the length of the run, and the round from which it is steered toward the global predicate.
+func (m *machine[S, M]) planDraws(plan *sim.Plan, followed int) (limit, goodFrom int) {
+	limit = m.Info.MaxSteps
+	if plan.MaxSteps > 0 {
+		limit = min(limit, plan.MaxSteps)
+	}
+	m.generator.Begin(plan.Style, plan.Rand)
+	// A quarter of the runs test termination. The others keep all their rounds for finding safety bugs.
+	if m.Checks.Has(m.termination) && plan.Rand.OneIn(4) {
+		return limit, plan.Rand.Between(followed, max(followed, limit-len(m.algorithm.Termination)))
+	}
+	return limit, limit
+}
+
+func (m *machine[S, M]) start() {
+	m.faulty = 0
+	m.watch.Reset()
+	m.initialise(m.Run.Inputs)
+	if m.Tracer != nil {
+		m.traceStart()
+	}
+	for p, state := range m.states {
+		m.Decide(p, m.algorithm.Decision(state))
+	}
+	m.inspect(0)
+}
+
+func (m *machine[S, M]) openRound(r int) []sim.Move {
+	m.Step, m.Round = r, r
+	return m.Run.AddRound(m.Info.Processes)
+}
+
+func (m *machine[S, M]) chooseCoordinators(round, given []sim.Move, at Turn, good bool) {
+	switch {
+	case at.Step > 0:
+		for p := range round {
+			round[p].Key = uint64(m.coordinators[p])
+		}
+		return
+	case given != nil:
+		for p := range round {
+			round[p].Key = given[p].Key % uint64(len(round))
+		}
+	default:
+		m.generator.DrawCoordinators(round, good)
+	}
+	for p := range round {
+		m.coordinators[p] = int(round[p].Key)
+	}
+}
+
+// chooseSets gives the kept receivers their given sets, draws the others', and makes the round legal.
+func (m *machine[S, M]) chooseSets(round, given []sim.Move, kept uint64, at Turn, good bool) {
+	if kept != sim.Everyone(len(round)) {
+		m.generator.Draw(round, m.classes, m.faulty)
+		if good {
+			m.generator.Improve(round, m.watch.Awaited(at.Step))
+		}
+	}
+	for p := range sim.Members(kept) {
+		round[p].Heard, round[p].Forged = given[p].Heard, given[p].Forged
+	}
+	m.predicate.Repair(round, m.faulty)
+}
+
+func (m *machine[S, M]) send(at Turn) {
+	mail := &m.mail
+	if broadcast := m.algorithm.Broadcast; broadcast != nil {
+		mail.posts[0].reset()
+		for q, state := range m.states {
+			mail.outgoing = broadcast(state, m.turnOf(q, at))
+			mail.file(q, 0)
+		}
+		return
+	}
+	for to := range mail.posts {
+		mail.posts[to].reset()
+		for q, state := range m.states {
+			mail.outgoing = m.algorithm.Send(state, m.turnOf(q, at), to)
+			mail.file(q, to)
+		}
+	}
+}
+
+// deliver runs every process's transition. The kept receivers repeat their given picks.
+func (m *machine[S, M]) deliver(round, given []sim.Move, kept uint64, at Turn) {
+	m.mail.forgetLies()
+	for p := range round {
+		move, source := &round[p], &m.mail.noMove
+		if kept>>uint(p)&1 == 1 {
+			source = &given[p]
+		}
+		m.Picker.SetLean(m.generator.Intents[p].Lean)
+		m.Decide(p, m.receive(move, source, m.turnOf(p, at)))
+	}
+}
+
+// receive runs one process's transition, and returns its decision.
+func (m *machine[S, M]) receive(move, source *sim.Move, at Turn) harness.Value {
+	if m.Tracer != nil {
+		return m.traceReceive(move, source, at)
+	}
+	mail := m.mail.to(at.Process)
+	if move.Forged != 0 {
+		mail = m.forge(move, source, at)
+	}
+	m.Picker.Open(&move.Picks, source.Picks)
+	return m.update(at, move.Heard, mail)
+}
+
+func (m *machine[S, M]) closeRound(round []sim.Move, at Turn) {
+	if m.predicate.MinLasting > 0 {
+		m.faulty |= rounds.Faulty(round)
+	}
+	if m.afterRound != nil {
+		m.afterRound()
+	}
+	if m.Checks.Has(m.termination) && m.watch.Observe(round, at.Step) {
+		m.Reach(m.applied)
+		m.Report(m.Judge.Terminated(m.Step))
+	}
+	if m.Observe || m.Checks&m.lemmas != 0 {
+		m.inspect(at.Round + 1)
+	}
+}
+
+// inspect judges the configuration after this many rounds.
+func (m *machine[S, M]) inspect(done int) {
+	m.setConfig(done)
+	if broken := m.brokenLemma(); broken >= 0 {
+		m.Fail(broken)
+	}
+	if m.Observe {
+		m.Run.States = append(m.Run.States, m.abstractConfig())
+		m.Run.Goals = m.goalsReached(m.Run.Goals, m.Run.Deciders)
+	}
+}
+
+func (m *machine[S, M]) setConfig(done int) {
+	c := &m.config
+	c.Round, c.Step, c.Faulty, c.Coordinators = done, m.turn(done).Step, harness.Set(m.faulty), nil
+	if m.algorithm.Coordinated && c.Step > 0 {
+		c.Coordinators = m.coordinators
+	}
+}
+
+// brokenLemma returns the first checked lemma that does not hold, or -1.
+func (m *machine[S, M]) brokenLemma() int {
+	for property := range sim.Members(uint64(m.Checks & m.lemmas)) {
+		if !m.algorithm.Lemmas[property-m.firstLemma].Holds(&m.config) {
+			return property
+		}
+	}
+	return -1
+}
+
+// goalsReached adds the goals that the configuration meets to those already reached.
+func (m *machine[S, M]) goalsReached(reached, deciders uint64) uint64 {
+	if deciders == sim.Everyone(m.Info.Processes) {
+		reached |= 1 << m.everyoneDecides
+	}
+	for i := range m.algorithm.Goals {
+		if bit := uint64(1) << (m.firstGoal + i); reached&bit == 0 && m.algorithm.Goals[i].Reached(&m.config) {
+			reached |= bit
+		}
+	}
+	return reached
+}
+
+// clock is the part of the round number that belongs to the state.
+func (m *machine[S, M]) clock(done int) int {
+	if m.algorithm.Periodic {
+		return done % m.algorithm.Phase
+	}
+	return done
+}
+
+func (m *machine[S, M]) abstractConfig() uint64 {
+	var sum uint64
+	for p := range m.states {
+		sum += m.abstract(p, m.config.Step > 0)
+	}
+	return layout.Mix(sum, uint64(m.clock(m.config.Round)))
+}

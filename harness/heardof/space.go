@@ -1,0 +1,219 @@
+package heardof
+
+import (
+	"encoding/binary"
+
+	"github.com/quorumfuzz/quorumfuzz/harness"
+	"github.com/quorumfuzz/quorumfuzz/internal/sim"
+)
+
+// space lists the configurations between rounds. A process's next state depends on its own
+// view alone, so a round is expanded by listing each process's distinct outcomes and combining them.
+//
+// A state is encoded as the clock, the local states, and the coordinators. The processes
+// that have left a kernel follow, as part of the oracles' memory.
+type space[S, M any] struct {
+	*machine[S, M]
+	checks sim.PropertySet
+	memory *sim.Memory
+	stop   func() bool
+
+	// locals has the encoded states of the loaded configuration.
+	locals    [][]byte
+	decisions []harness.Value
+	at        Turn
+
+	outcomes []outcomes
+	// round is the round in hand, and chosen the outcome that each of its moves leads to.
+	round      []sim.Move
+	chosen     []*outcome
+	transition sim.Transition
+	atRoot     bool
+	expanding  bool
+	visiting   bool
+}
+
+// Space implements sim.Explorable.
+func (m *machine[S, M]) Space(checks sim.PropertySet) sim.Space {
+	m.Begin(&sim.Plan{Checks: checks})
+	n := m.Info.Processes
+	return &space[S, M]{
+		machine: m, checks: checks, memory: sim.NewMemory(m.Core), stop: func() bool { return false },
+		locals: make([][]byte, n), decisions: make([]harness.Value, n), outcomes: make([]outcomes, n),
+		round: make([]sim.Move, n), chosen: make([]*outcome, n),
+	}
+}
+
+// StopWhen implements sim.Interruptible.
+func (s *space[S, M]) StopWhen(stop func() bool) { s.stop = stop }
+
+func (s *space[S, M]) Depth() int { return s.Info.MaxSteps }
+
+func (s *space[S, M]) Roots(visit func(*sim.Transition) bool) {
+	s.atRoot = true
+	sim.EachInput(&s.Info, func(inputs []harness.Value) bool {
+		s.Begin(&sim.Plan{Base: &sim.Schedule{Inputs: inputs}, Checks: s.checks})
+		s.memory.Start(true)
+		s.initialise(inputs)
+		for p, state := range s.states {
+			s.chosen[p] = &outcome{state: s.stateLayout.Encode(nil, state), decision: s.algorithm.Decision(state)}
+		}
+		return s.arrive(0, 0, visit)
+	})
+}
+
+func (s *space[S, M]) Load(state []byte) {
+	s.atRoot, s.expanding = false, false
+	clock, width := binary.Uvarint(state)
+	state, s.at = state[width:], s.turn(int(clock))
+	for p, cell := range s.cells {
+		rest := cell.Load(state)
+		s.locals[p], state = state[:len(state)-len(rest)], rest
+		s.decisions[p] = s.algorithm.Decision(s.states[p])
+	}
+	if s.algorithm.Coordinated {
+		for p := range s.coordinators {
+			s.coordinators[p] = int(state[p])
+		}
+		state = state[len(s.coordinators):]
+	}
+	if s.predicate.MinLasting > 0 {
+		s.faulty, width = binary.Uvarint(state)
+		state = state[width:]
+	}
+	s.memory.Load(state, s.decisions)
+}
+
+func (s *space[S, M]) Inspect() sim.Inspection {
+	s.setConfig(s.at.Round)
+	var deciders harness.Set
+	for p, decision := range s.decisions {
+		if decision != harness.None {
+			deciders = deciders.With(p)
+		}
+	}
+	ofRuns := uint64(1)<<uint(s.applied) | 1<<uint(s.forgedGoal)
+	inspection := sim.Inspection{
+		Abstract: s.abstractConfig(), Goals: s.goalsReached(0, uint64(deciders)), StateGoals: sim.Everyone(len(s.Info.Goals)) &^ ofRuns,
+	}
+	if deciders != 0 {
+		inspection.Goals |= s.SomeoneDecides()
+	}
+	if broken := s.brokenLemma(); broken >= 0 {
+		inspection.Violated = s.Info.Properties[broken].Name
+	}
+	return inspection
+}
+
+func (s *space[S, M]) Expand(visit func(*sim.Transition) bool) {
+	s.expanding = true
+	s.resetRound()
+	s.send(s.at)
+	n := s.Info.Processes
+	if !s.predicate.HasKernel() {
+		s.expandWith(sim.Everyone(n), visit)
+		return
+	}
+	for faulty := range subsets(sim.Everyone(n), n-max(s.predicate.MinKernel, s.predicate.MinLasting)) {
+		if s.predicate.AdmitsFaulty(n, faulty, s.faulty) && !s.expandWith(faulty, visit) {
+			return
+		}
+	}
+}
+
+// resetRound makes the round in hand one without faults, which is legal whatever one receiver then hears.
+func (s *space[S, M]) resetRound() {
+	for p := range s.round {
+		s.round[p].Set(&sim.Move{Key: uint64(s.coordinators[p]), Heard: sim.Everyone(len(s.round))})
+	}
+}
+
+// expandWith visits the successors in which only these senders fail.
+func (s *space[S, M]) expandWith(faulty uint64, visit func(*sim.Transition) bool) bool {
+	for p := range s.outcomes {
+		s.resetRound()
+		if !s.listOutcomes(p, faulty) {
+			return false
+		}
+	}
+	return s.combine(0, s.faulty|faulty, visit)
+}
+
+func (s *space[S, M]) combine(p int, faulty uint64, visit func(*sim.Transition) bool) bool {
+	if p == len(s.chosen) {
+		return s.arrive(s.at.Round+1, faulty, visit)
+	}
+	for i := range s.outcomes[p].list {
+		s.chosen[p] = &s.outcomes[p].list[i]
+		if !s.splits(p) && !s.combine(p+1, faulty, visit) {
+			return false
+		}
+	}
+	return true
+}
+
+func (s *space[S, M]) splits(p int) bool {
+	for q := 0; q < p && s.predicate.NoSplit; q++ {
+		if s.chosen[p].move.Heard&s.chosen[q].move.Heard == 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// arrive visits the chosen outcomes, under every assignment of coordinators if a phase begins.
+func (s *space[S, M]) arrive(done int, faulty uint64, visit func(*sim.Transition) bool) bool {
+	t := &s.transition
+	t.State = binary.AppendUvarint(t.State[:0], uint64(s.clock(done)))
+	for p, chosen := range s.chosen {
+		t.State, s.decisions[p] = append(t.State, chosen.state...), chosen.decision
+	}
+	first := len(t.State)
+	anew := s.algorithm.Coordinated && s.turn(done).Step == 0
+	if s.algorithm.Coordinated {
+		for _, coordinator := range s.coordinators {
+			if anew {
+				coordinator = 0
+			}
+			t.State = append(t.State, byte(coordinator))
+		}
+	}
+	t.Variables = len(t.State)
+	if s.predicate.MinLasting > 0 {
+		t.State = binary.AppendUvarint(t.State, faulty)
+	}
+	t.State, t.Violated = s.memory.Step(t.State, s.decisions, 0)
+	coordinators := t.State[first:t.Variables]
+	s.visiting = true
+	defer func() { s.visiting = false }()
+	for visit(t) {
+		if !anew || !advance(coordinators) {
+			return true
+		}
+	}
+	return false
+}
+
+// advance counts on in base len(digits), and returns false after the last number.
+func advance(digits []byte) bool {
+	for i := range digits {
+		if digits[i]++; int(digits[i]) < len(digits) {
+			return true
+		}
+		digits[i] = 0
+	}
+	return false
+}
+
+func (s *space[S, M]) Record(schedule *sim.Schedule) {
+	switch {
+	case s.atRoot:
+		schedule.SetPrefix(&s.Run.Schedule, 0)
+	case s.visiting:
+		for _, chosen := range s.chosen {
+			schedule.Add().Set(&chosen.move)
+		}
+	case s.expanding:
+		schedule.Append(s.round)
+	}
+}

@@ -1,0 +1,138 @@
+package rounds
+
+import (
+	"math/bits"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/sim"
+)
+
+// Consensus bugs need many receivers to be misled in the same way, at sizes on the edge of a
+// threshold. Independent draws make that exponentially unlikely in n. So a structured round splits
+// the receivers into a few groups, and gives each group one view, described by the messages in play.
+
+// outlook is a kind of view.
+type outlook uint8
+
+const (
+	hearsAll outlook = iota
+	// hearsLeast hears as little as the predicate allows.
+	hearsLeast
+	// hearsOne hears one class of equal messages.
+	hearsOne
+	// hearsOneBarelyAhead adds as many other messages as leave that class level, or just ahead.
+	hearsOneBarelyAhead
+	// hearsOneAndSome adds any number of other messages.
+	hearsOneAndSome
+	hearsAllButOne
+	// hearsOwnGroup is a partition.
+	hearsOwnGroup
+	// hearsSome hears any number of senders, whatever they say.
+	hearsSome
+)
+
+var outlooks = [...]outlook{
+	hearsAll, hearsAll, hearsLeast, hearsLeast, hearsOne, hearsOne, hearsOne, hearsOneBarelyAhead,
+	hearsOneBarelyAhead, hearsOneBarelyAhead, hearsOneAndSome, hearsOneAndSome, hearsAllButOne, hearsAllButOne, hearsOwnGroup, hearsSome,
+}
+
+type group struct {
+	members uint64
+	outlook outlook
+	// seed makes the rest of the view's draws, so that all members get the same, as far as their messages are the same.
+	seed sim.Rand
+	lean sim.Lean
+}
+
+func (g *Generator) drawGroups() {
+	r, rest := g.rand, g.everyone
+	count := [...]int{1, 2, 2, 2, 2, 3, 3, 3}[r.Intn(8)]
+	for i := range g.groups {
+		members := rest
+		if i < count-1 && rest != 0 {
+			// One receiver is enough to take a decision, and any number may be needed to overturn it.
+			many := 1
+			if !r.OneIn(3) {
+				many = r.Between(1, size(rest))
+			}
+			members = r.Some(rest, many)
+		}
+		rest &^= members
+		g.groups[i] = group{members: members}
+		if members != 0 {
+			g.groups[i] = group{members, outlooks[r.Intn(len(outlooks))], sim.Rand(r.Uint64()), g.drawLean()}
+		}
+	}
+}
+
+func (g *Generator) drawStructured(round []sim.Move, classes func(p int) []uint64, fresh bool) {
+	if fresh {
+		g.drawGroups()
+	}
+	for i := range g.groups {
+		group := &g.groups[i]
+		var (
+			view    sim.Move
+			copied  int
+			seenFor *uint64
+		)
+		for p := range sim.Members(group.members) {
+			// In a broadcast all receivers have the same classes, and one view serves the group.
+			if inPlay := classes(p); &inPlay[0] != seenFor {
+				seenFor = &inPlay[0]
+				copied = g.drawView(&view, group, inPlay)
+			}
+			round[p].Heard, round[p].Forged = view.Heard, view.Forged
+			g.Intents[p] = Intent{Group: i, Copy: copied, Lean: group.lean}
+		}
+	}
+}
+
+// drawView returns a sender whose message the forgers should imitate, or -1.
+func (g *Generator) drawView(view *sim.Move, group *group, classes []uint64) (copied int) {
+	r := group.seed
+	favoured := classes[r.Intn(len(classes))]
+	others := g.everyone &^ favoured
+	forged := g.drawForgedCount(&r)
+	copied = -1
+	if !r.OneIn(4) {
+		copied = bits.TrailingZeros64(favoured)
+	}
+	if r.OneIn(6) {
+		favoured = r.Some(favoured, r.Between(1, size(favoured)))
+	}
+	// Forging a message that would have said the same gains nothing, so the others are forged first.
+	view.Forged = r.Some(others&g.faulty, forged)
+	if copied < 0 {
+		view.Forged = r.Some(g.faulty, forged)
+	}
+	others &^= view.Forged
+	switch group.outlook {
+	case hearsAll:
+		view.Heard = g.everyone
+	case hearsLeast:
+		view.Heard = r.Some(favoured, max(g.predicate.MinIntact, g.predicate.MinHeard))
+	case hearsOne:
+		view.Heard = favoured
+	case hearsOneBarelyAhead:
+		view.Heard = favoured | r.Some(others, size(favoured|view.Forged)-r.Intn(2))
+	case hearsOneAndSome:
+		view.Heard = favoured | r.Some(others, r.Intn(size(others)+1))
+	case hearsAllButOne:
+		view.Heard, view.Forged, copied = g.everyone&^favoured, r.Some(favoured&g.faulty, forged), -1
+	case hearsOwnGroup:
+		view.Heard = group.members
+	case hearsSome:
+		view.Heard = r.Some(g.everyone, r.Intn(g.n+1))
+	}
+	view.Heard |= view.Forged
+	hearIntact(view, g.everyone&^g.faulty)
+	topUp(view, g.predicate.MinHeard, g.predicate.MinIntact, g.everyone, &r)
+	return copied
+}
+
+func (g *Generator) drawForgedCount(r *sim.Rand) int {
+	if g.mostForged == 0 || !r.OneIn(4) {
+		return g.mostForged
+	}
+	return r.Intn(g.mostForged)
+}

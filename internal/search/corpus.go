@@ -1,0 +1,107 @@
+package search
+
+import "github.com/quorumfuzz/quorumfuzz/internal/sim"
+
+// novelty remembers abstract states in a bitmap of fixed size. A new state may pass for a known one,
+// which costs a little guidance and nothing else: coverage is counted elsewhere.
+type novelty struct {
+	bits []uint64
+	set  int
+}
+
+// noveltyBits keeps the bitmap at 256 KB, which stays in a core's cache.
+const noveltyBits = 1 << 21
+
+// add returns how many of a run's states are new, and the index of the last that is.
+func (n *novelty) add(states []uint64) (fresh, last int) {
+	if n.bits == nil {
+		n.bits = make([]uint64, noveltyBits/64)
+	}
+	if n.set > noveltyBits/2 {
+		// In a space this large, novelty comes to mean "not seen lately".
+		clear(n.bits)
+		n.set = 0
+	}
+	for i, state := range states {
+		if word, bit := &n.bits[state%noveltyBits/64], uint64(1)<<(state%64); *word&bit == 0 {
+			*word |= bit
+			fresh, last = fresh+1, i
+		}
+	}
+	n.set += fresh
+	return fresh, last
+}
+
+const (
+	minEntries, maxEntries = 32, 512
+	// corpusMoves bounds the memory of a corpus of long schedules.
+	corpusMoves = 1 << 16
+)
+
+// corpus holds the prefixes that reached new states. Once it is full, a new one
+// takes the place, and the memory, of one that has often been tried.
+type corpus struct {
+	entries  []entry
+	capacity int
+}
+
+type entry struct {
+	schedule sim.Schedule
+	tries    int
+	// unshared is set until the entry has been exported, or passed over.
+	unshared bool
+}
+
+func (c *corpus) init(info *sim.Info) {
+	c.capacity = min(max(corpusMoves/max(info.MaxSteps*info.Width(), 1), minEntries), maxEntries)
+}
+
+func (c *corpus) add(schedule *sim.Schedule, moves int, export bool, r *sim.Rand) {
+	var slot *entry
+	if len(c.entries) < c.capacity {
+		c.entries = append(c.entries, entry{})
+		slot = &c.entries[len(c.entries)-1]
+	} else {
+		_, slot = c.two(r)
+	}
+	slot.schedule.SetPrefix(schedule, min(moves, len(schedule.Moves)))
+	slot.tries, slot.unshared = 0, export
+}
+
+// two returns two random entries, the less tried first.
+func (c *corpus) two(r *sim.Rand) (less, more *entry) {
+	less, more = &c.entries[r.Intn(len(c.entries))], &c.entries[r.Intn(len(c.entries))]
+	if more.tries < less.tries {
+		return more, less
+	}
+	return less, more
+}
+
+func (c *corpus) pick(r *sim.Rand) *sim.Schedule {
+	if len(c.entries) == 0 {
+		return nil
+	}
+	picked, _ := c.two(r)
+	picked.tries++
+	return &picked.schedule
+}
+
+// export returns unshared entries, spread evenly if there are more than it may return.
+func (c *corpus) export(info *sim.Info, most int) [][]byte {
+	unshared := 0
+	for i := range c.entries {
+		if c.entries[i].unshared {
+			unshared++
+		}
+	}
+	var inputs [][]byte
+	passed := 0
+	for i := range c.entries {
+		if e := &c.entries[i]; e.unshared {
+			if e.unshared, passed = false, passed+1; passed*most/unshared > len(inputs) {
+				inputs = append(inputs, e.schedule.Encode(nil, info))
+			}
+		}
+	}
+	return inputs
+}

@@ -1,0 +1,70 @@
+package search
+
+// shares divides the work among the strategies by how many new states each finds for its work.
+// Work is counted in moves, not in seconds, so that a seed gives the same runs on any machine.
+type shares struct {
+	arms    [Auto]arm
+	current Strategy
+	left    int
+}
+
+type arm struct {
+	// spent is the work done, each part divided by the weight that the arm had at the time.
+	spent float64
+	work  int
+	// fresh is the new states found in observed work. Both fade, so that the shares follow the present.
+	fresh, observed float64
+}
+
+const (
+	// stint is the work that one strategy does before the next is chosen.
+	stint = 2048
+	// setUp is the cost of starting a run, in moves.
+	setUp = 4
+	// observeCost is how much more a move costs when its state is looked at.
+	observeCost = 3
+	// byYield is the weight that is divided by yield. The rest is fixed.
+	byYield = 0.3
+	fade    = 0.95
+)
+
+// floors keep each strategy at work, since a new state is only a proxy for a bug:
+// a strategy that no longer finds one may still be the one to hit an exact split.
+var floors = [Auto]float64{Uniform: 0.04, Swarm: 0.08, Structured: 0.26, Guided: 0.1, Edge: 0.22}
+
+func (s *shares) next() Strategy {
+	if s.left > 0 {
+		return s.current
+	}
+	last := &s.arms[s.current]
+	last.spent += float64(last.work) / s.weight(s.current)
+	last.work, last.fresh, last.observed = 0, last.fresh*fade, last.observed*fade
+	for strategy := range Auto {
+		if s.arms[strategy].spent < s.arms[s.current].spent {
+			s.current = strategy
+		}
+	}
+	s.left = stint
+	return s.current
+}
+
+func (s *shares) weight(strategy Strategy) float64 {
+	// Once nothing yields, this keeps the division sound and leaves the floors.
+	total := 1e-4
+	for i := range s.arms {
+		total += s.arms[i].yield()
+	}
+	return floors[strategy] + byYield*s.arms[strategy].yield()/total
+}
+
+func (a *arm) yield() float64 { return a.fresh / (a.observed + 1) }
+
+func (s *shares) credit(strategy Strategy, moves int, observed bool, fresh int) {
+	a, work := &s.arms[strategy], moves+setUp
+	if observed {
+		a.fresh, a.observed = a.fresh+float64(fresh), a.observed+float64(work)
+		work *= observeCost
+	}
+	a.work += work
+	s.left -= work
+}

@@ -1,0 +1,72 @@
+package shrink
+
+import (
+	"context"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/search"
+	"github.com/quorumfuzz/quorumfuzz/internal/sim"
+)
+
+const (
+	// patience is the work after which the search for a shorter run gives up, if it has found none.
+	patience = 2_000_000
+	// shortenBudget bounds that search as a whole.
+	shortenBudget = 4 * patience
+)
+
+// Shorten looks for a run with fewer steps that no edit of this one leads to: other inputs, other
+// processes, another order. It searches under a bound just below the best length, and around
+// the best schedule, and cuts down whatever breaks the property.
+func Shorten(ctx context.Context, machine sim.Machine, c *Case, seed uint64) {
+	s := newShrinker(ctx, machine, c, shortenBudget)
+	searcher, r := search.New(machine, search.Auto, seed), sim.Rand(seed)
+	other := &Case{Violation: c.Violation, Checks: c.Checks}
+	trimmer := newShrinker(ctx, machine, other, 0)
+	// Cutting down is dear, so it may use no more than the runs that find something to cut.
+	allowance := 0
+	for improvedAt := s.budget; s.steps() > 1 && s.mayGoOn() && improvedAt-s.budget < patience; {
+		s.probe(searcher, &r)
+		work := len(s.run.Moves) + setUp
+		s.budget, allowance = s.budget-work, allowance+work
+		if s.run.Violation != c.Violation || allowance < 0 && len(s.run.Moves) >= len(c.Schedule.Moves) {
+			continue
+		}
+		other.Schedule.Set(&s.run.Schedule)
+		trimmer.cost, trimmer.budget = costOf(&other.Schedule, s.info), patience
+		trimmer.removeSteps()
+		work = patience - trimmer.budget
+		s.budget, allowance = s.budget-work, allowance-work
+		if trimmer.steps() < s.steps() {
+			improvedAt = s.budget
+		}
+		// An equal length is taken too, so that the search moves on from a dead end.
+		if trimmer.steps() <= s.steps() {
+			c.Schedule.Set(&other.Schedule)
+		}
+	}
+}
+
+// probe makes one run that might be shorter, or might be cut down to be.
+func (s *shrinker) probe(searcher *search.Searcher, r *sim.Rand) {
+	steps, width := s.steps(), s.info.Width()
+	if r.OneIn(2) {
+		if searcher.MaxSteps = steps - 1; r.OneIn(2) && width == 1 {
+			searcher.MaxSteps = 4 * steps
+		}
+		searcher.Next(s.Checks)
+		return
+	}
+	s.candidate.Set(&s.Schedule)
+	if r.OneIn(2) {
+		s.candidate.Moves = s.candidate.Moves[:r.Intn(steps)*width]
+	}
+	for range r.Scale(4) {
+		search.Mutate(&s.candidate, s.info, r)
+	}
+	s.plan = s.Plan(&s.candidate)
+	s.plan.Style, s.plan.Rand, s.plan.MaxSteps, s.plan.Redraw = sim.Structured, r, steps, r.Bits(r.Intn(17))
+	if width == 1 {
+		s.plan.MaxSteps += steps / 2
+	}
+	sim.Execute(s.machine, &s.plan)
+}

@@ -1,0 +1,42 @@
+package sim
+
+// A watchdog looks at a machine that another goroutine is running. Synchronising would cost
+// every step, so it reads without. What it reads is only a lead: a hang is reported after
+// the schedule has hung again on a machine of the watchdog's own.
+
+// Progress changes whenever the machine starts a run or a step. Any goroutine may call it.
+//
+//go:norace
+//go:noinline
+func (c *Core) Progress() [2]int { return [2]int{c.begun, c.Step} }
+
+// Snapshot copies the schedule of a machine that has long stood still, and returns its checks.
+// It copies by hand, since the race detector would see into a function that it called.
+//
+//go:norace
+//go:noinline
+func (c *Core) Snapshot(into *Schedule) PropertySet {
+	into.Reset()
+	for _, input := range c.Run.Inputs {
+		into.Inputs = append(into.Inputs, input)
+	}
+	into.Start = peek(c.Run.Start)
+	for _, move := range c.Run.Moves {
+		copied := into.Add()
+		copied.Key, copied.Heard, copied.Forged, copied.Picks = move.Key, move.Heard, move.Forged, peek(move.Picks)
+		for _, lie := range move.Lies {
+			copied.AddLie(lie.From).Picks = peek(lie.Picks)
+		}
+	}
+	return c.Checks
+}
+
+//go:norace
+//go:noinline
+func peek(picks []int32) []int32 {
+	var copied []int32
+	for _, pick := range picks {
+		copied = append(copied, pick)
+	}
+	return copied
+}
