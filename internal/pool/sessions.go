@@ -1,0 +1,212 @@
+package pool
+
+import (
+	"context"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/engine"
+	"github.com/quorumfuzz/quorumfuzz/internal/store"
+)
+
+const (
+	// maxIdleSessions bounds the memory of a large sweep. It is above the size of ordinary campaigns.
+	maxIdleSessions = 64
+	// corpusPatience is how long a new session waits for the stored corpus before it starts without.
+	corpusPatience = time.Second
+)
+
+// session is a search of one entry, which any worker may take up.
+type session struct {
+	Session
+	index int
+	// id counts an entry's sessions from 1.
+	id       uint64
+	exchange *exchange
+	cursor   int
+}
+
+// sessions keeps searches alive between turns, up to a bound. An entry that has
+// lost all of its sessions starts again from the stored corpus.
+type sessions struct {
+	*pool
+	background sync.WaitGroup
+
+	mu   sync.Mutex
+	idle []*session
+	// exchanges are those of the entries that have a session.
+	exchanges map[int]*exchange
+	opened    map[int]uint64
+}
+
+func (s *sessions) take(ctx context.Context, index int) (*session, error) {
+	s.mu.Lock()
+	for i, idle := range slices.Backward(s.idle) {
+		if idle.index == index {
+			s.idle = slices.Delete(s.idle, i, i+1)
+			s.mu.Unlock()
+			return idle, nil
+		}
+	}
+	if s.exchanges[index] == nil {
+		s.exchanges[index] = s.newExchange(ctx, index)
+	}
+	s.opened[index]++
+	opening := &session{index: index, id: s.opened[index], exchange: s.exchanges[index]}
+	opening.exchange.sessions++
+	s.mu.Unlock()
+
+	seed := sessionSeed(s.seed, index, opening.id, s.record.Entries[index].Progress.Runs)
+	if err := s.open(ctx, opening, seed); err != nil {
+		s.discard(opening)
+		return nil, err
+	}
+	return opening, nil
+}
+
+func (s *sessions) open(ctx context.Context, opening *session, seed uint64) error {
+	e := &s.Plan.Entries[opening.index]
+	instance, err := e.Resolve(s.Targets)
+	if err != nil {
+		return err
+	}
+	search, err := s.Engines[e.Engine].Open(ctx, instance, engine.Options{Strategy: e.Strategy, Seed: seed, HangAfter: s.Plan.HangAfter})
+	if err != nil {
+		return err
+	}
+	opening.Session = search
+	select {
+	case <-opening.exchange.loaded:
+	case <-time.After(corpusPatience):
+	case <-ctx.Done():
+	}
+	return nil
+}
+
+// sessionSeed is the campaign's own seed for its very first session, and differs for every other,
+// those of a resumed campaign included.
+func sessionSeed(seed uint64, index int, id, earlierRuns uint64) uint64 {
+	if index == 0 && id == 1 && earlierRuns == 0 {
+		return seed
+	}
+	return rand.NewPCG(rand.NewPCG(seed, earlierRuns).Uint64(), uint64(index)<<32|id).Uint64()
+}
+
+func (s *sessions) newExchange(ctx context.Context, index int) *exchange {
+	x := &exchange{loaded: make(chan struct{})}
+	if !s.importCorpus || s.Spool.Down() {
+		close(x.loaded)
+		return x
+	}
+	s.background.Go(func() {
+		defer close(x.loaded)
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), storeTimeout)
+		defer cancel()
+		inputs, _, err := s.Store.Inputs(ctx, s.Plan.Entries[index].Key(), 0)
+		s.noteStoreError("reading the stored corpus", err)
+		x.offer(0, inputs)
+	})
+	return x
+}
+
+// put keeps a session for a later turn, unless enough are kept. Since entries take turns, the
+// one just used is needed last: dropping it, rather than the oldest, lets the others stay warm.
+func (s *sessions) put(used *session) {
+	s.mu.Lock()
+	keep := len(s.idle) < maxIdleSessions+s.Workers
+	if keep {
+		s.idle = append(s.idle, used)
+	}
+	s.mu.Unlock()
+	if !keep {
+		s.discard(used)
+	}
+}
+
+// discardIdle closes the idle sessions of the entries that match.
+func (s *sessions) discardIdle(matches func(index int) bool) {
+	var gone []*session
+	s.mu.Lock()
+	s.idle = slices.DeleteFunc(s.idle, func(idle *session) bool {
+		if !matches(idle.index) {
+			return false
+		}
+		gone = append(gone, idle)
+		return true
+	})
+	s.mu.Unlock()
+	for _, idle := range gone {
+		s.discard(idle)
+	}
+}
+
+func (s *sessions) discard(gone *session) {
+	s.mu.Lock()
+	if gone.exchange.sessions--; gone.exchange.sessions == 0 {
+		delete(s.exchanges, gone.index)
+	}
+	s.mu.Unlock()
+	if gone.Session == nil {
+		return
+	}
+	if err := gone.Close(); err != nil {
+		s.Log.Warn("closing a session", zap.String("target", s.Plan.Entries[gone.index].Target), zap.Error(err))
+	}
+}
+
+func (s *sessions) close() {
+	s.discardIdle(func(int) bool { return true })
+	s.background.Wait()
+}
+
+// exchange passes the latest inputs of an entry among its sessions.
+type exchange struct {
+	// loaded is closed once the stored corpus has been offered.
+	loaded chan struct{}
+	// sessions is guarded by the lock of type sessions.
+	sessions int
+
+	mu      sync.Mutex
+	dropped int
+	offers  []offer
+}
+
+type offer struct {
+	// from is a session's id, or 0 for the store.
+	from  uint64
+	input []byte
+}
+
+func (x *exchange) offer(from uint64, inputs [][]byte) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	for _, input := range inputs {
+		x.offers = append(x.offers, offer{from, input})
+	}
+	excess := max(0, len(x.offers)-2*store.MaxInputs)
+	x.offers, x.dropped = x.offers[excess:], x.dropped+excess
+}
+
+// share offers the session's new inputs to the others.
+func (s *session) share(inputs [][]byte) { s.exchange.offer(s.id, inputs) }
+
+// catchUp imports what the store and the other sessions have offered since the last call.
+func (s *session) catchUp() {
+	x := s.exchange
+	var inputs [][]byte
+	x.mu.Lock()
+	for _, o := range x.offers[max(0, s.cursor-x.dropped):] {
+		if o.from != s.id {
+			inputs = append(inputs, o.input)
+		}
+	}
+	s.cursor = x.dropped + len(x.offers)
+	x.mu.Unlock()
+	if len(inputs) > 0 {
+		s.Import(inputs)
+	}
+}

@@ -1,0 +1,106 @@
+// Package workers runs a campaign from a Go program, as `quorumfuzz run --config` does
+// from a shell: on all cores, past the first failure, and into a store.
+package workers
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/quorumfuzz/quorumfuzz/harness"
+	"github.com/quorumfuzz/quorumfuzz/internal/buildinfo"
+	"github.com/quorumfuzz/quorumfuzz/internal/campaign"
+	"github.com/quorumfuzz/quorumfuzz/internal/catalog"
+	"github.com/quorumfuzz/quorumfuzz/internal/pool"
+	"github.com/quorumfuzz/quorumfuzz/internal/spool"
+	"github.com/quorumfuzz/quorumfuzz/internal/store"
+	"github.com/quorumfuzz/quorumfuzz/internal/store/connect"
+	"github.com/quorumfuzz/quorumfuzz/internal/summary"
+)
+
+// Config says what to run, and where to keep the results.
+type Config struct {
+	// Campaign is the content of a campaign file, in YAML or JSON. Its engine must be the built-in one.
+	Campaign []byte
+	// Targets are those that the campaign may name.
+	Targets []harness.Target
+	// Store is a file path or a Redis URL. The default is .quorumfuzz/store.db.
+	Store string
+	// Workers is by default the number of cores.
+	Workers int
+	// Log may be nil.
+	Log *zap.Logger
+}
+
+// Result is how a campaign went.
+type Result struct {
+	// Campaign is its ID in the store.
+	Campaign string
+	// Finished is false if it was interrupted.
+	Finished bool
+	// Failed means an unexpected finding that nobody has accepted, or a silent canary.
+	Failed      bool
+	Runs, Steps uint64
+	Elapsed     time.Duration
+	// Findings has those that fail the campaign first.
+	Findings []Finding
+	// Summary is the text that the command line prints.
+	Summary string
+}
+
+// Finding names a bug that the campaign hit. Package corpus reads the rest of it from the store.
+type Finding struct {
+	ID, Target, Property string
+	// Fails means that it is neither expected nor accepted.
+	Fails bool
+}
+
+// Run fuzzes until the campaign's budget is spent or ctx ends, and keeps everything found in either
+// case. If this binary ran the same campaign last and was interrupted, it resumes. A violation is
+// not an error. After an error the result holds whatever was done before it.
+func Run(ctx context.Context, c Config) (Result, error) {
+	if c.Workers < 0 || c.Workers > pool.MaxWorkers {
+		return Result{}, fmt.Errorf("the number of workers is %d, and must be from 0 to %d", c.Workers, pool.MaxWorkers)
+	}
+	targets, err := catalog.New(c.Targets)
+	if err != nil {
+		return Result{}, err
+	}
+	plan, err := campaign.Parse("campaign", c.Campaign, targets, campaign.Overrides{})
+	if err != nil {
+		return Result{}, err
+	}
+	st, err := connect.Open(ctx, cmp.Or(c.Store, connect.DefaultLocation), store.Options{})
+	if err != nil {
+		return Result{}, err
+	}
+	defer st.Close()
+	sp, err := spool.Open(spool.DefaultDir("", st.String()), st, spool.Options{Log: c.Log})
+	if err != nil {
+		return Result{}, err
+	}
+	defer sp.Close()
+
+	s, err := pool.Run(ctx, pool.Config{
+		Plan: plan, Targets: targets, Store: st, Spool: sp,
+		Workers: c.Workers, Resume: pool.ResumeSameBuild, Build: buildinfo.ID(), Log: c.Log,
+	})
+	if s == nil {
+		return Result{}, err
+	}
+	return newResult(s), err
+}
+
+func newResult(s *summary.Summary) Result {
+	r := Result{
+		Campaign: s.Campaign, Finished: s.State == store.Done, Failed: s.Failed, Runs: s.Runs, Steps: s.Steps,
+		Elapsed: time.Duration(s.Seconds * float64(time.Second)), Summary: s.Text(),
+	}
+	for _, f := range s.Findings {
+		r.Findings = append(r.Findings, Finding{ID: f.ID, Target: f.Target, Property: f.Property, Fails: f.Fails()})
+	}
+	return r
+}
