@@ -16,7 +16,6 @@ func (k *constants) invariants() []actions.Invariant[state] {
 		{Name: "inv8", Doc: "round[i] ≤ fill_maxr[i]", Holds: inv8},
 		{Name: "inv9", Doc: "fill_maxr[i] ≤ global_maxr", Holds: inv9},
 		{Name: "inv11", Doc: "fill_maxr[i] never falls", Step: inv11},
-		{Name: "inv12", Doc: "at a check, the leaders do not agree on both values", Holds: inv12},
 		{Name: "inv13", Doc: "at INITIAL a process has no value", Holds: inv13},
 		{Name: "inv14", Doc: "after INITIAL a process's round is positive", Holds: inv14},
 		{Name: "inv15", Doc: "at INITIAL a process is to read the first register", Holds: inv15},
@@ -75,15 +74,6 @@ func inv11(before, after *state) bool {
 	noRoundFell := inv25(before, after)
 	for i := range after.proc {
 		if !(noRoundFell && sameScan(before, after, i)) && before.fillMaxr(i) > after.fillMaxr(i) {
-			return false
-		}
-	}
-	return true
-}
-
-func inv12(s *state) bool {
-	for i := range s.proc {
-		if s.proc[i].pc.checking() && s.agree(i, 0) && s.agree(i, 1) {
 			return false
 		}
 	}

@@ -76,12 +76,14 @@ func (k *constants) blank() state {
 	return s
 }
 
+type action = actions.Action[state]
+
 // next is the body of Next for one node and ballot. Each guard also says that the node
 // is honest, and leaves out the step that would say again what the node has said.
-func (k *constants) next(n int, b ballot) []actions.Action[state] {
+func (k *constants) next(n int, b ballot) []action {
 	args := []actions.Arg{{Name: "counter", Value: int(b.counter)}, {Name: "value", Value: int(b.value)}}
 	isNew := func(s *state, sayers harness.Set) bool { return !(sayers | s.byz).Has(n) }
-	return []actions.Action[state]{{
+	return []action{{
 		Name: "IncreaseBallotCounter", Process: n, Args: args,
 		When: func(s *state) bool {
 			me := &s.node[n]

@@ -62,7 +62,7 @@ func shapeOf(t reflect.Type, n int, set reflect.Type, depth int) shape {
 			for inner := &part; inner != nil && field.Tag.Get("fuzz") == "ordered"; inner = inner.elem {
 				inner.ordered = true
 			}
-			s.fields = append(s.fields, part)
+			s.addField(part)
 			if part.kind != shapePlain {
 				s.kind = shapeStruct
 			}
@@ -77,6 +77,18 @@ func shapeOf(t reflect.Type, n int, set reflect.Type, depth int) shape {
 		}
 	}
 	return s
+}
+
+// addField takes in the fields of a nested struct one by one, which saves a call in each hash.
+func (s *shape) addField(part shape) {
+	if part.kind != shapeStruct {
+		s.fields = append(s.fields, part)
+		return
+	}
+	for _, inner := range part.fields {
+		inner.offset += part.offset
+		s.fields = append(s.fields, inner)
+	}
 }
 
 // Local hashes the state of one process.
@@ -100,10 +112,7 @@ func (a *Abstraction[T]) hash(s *shape, at unsafe.Pointer, hash uint64, outermos
 	case shapeSet:
 		return Mix(hash, uint64(bits.OnesCount64(*(*uint64)(at))))
 	case shapeStruct:
-		for i := range s.fields {
-			hash = a.hash(&s.fields[i], unsafe.Add(at, s.fields[i].offset), hash, outermost)
-		}
-		return hash
+		return a.hashFields(s.fields, at, hash, outermost)
 	case shapeSlice:
 		header := (*sliceHeader)(at)
 		at, count = header.data, header.len
@@ -130,6 +139,23 @@ func (a *Abstraction[T]) hash(s *shape, at unsafe.Pointer, hash uint64, outermos
 		hash = a.hash(s.elem, unsafe.Add(at, i*size), hash, outermost)
 	}
 	return hash
+}
+
+func (a *Abstraction[T]) hashFields(fields []shape, at unsafe.Pointer, hash uint64, outermost bool) uint64 {
+	// The sizes of up to seven sets share one word, above a leading 1.
+	sizes := uint64(1)
+	for i := range fields {
+		field := &fields[i]
+		if field.kind != shapeSet {
+			hash = a.hash(field, unsafe.Add(at, field.offset), hash, outermost)
+		} else if sizes = sizes<<8 | uint64(bits.OnesCount64(*(*uint64)(unsafe.Add(at, field.offset)))); sizes >= 1<<56 {
+			hash, sizes = Mix(hash, sizes), 1
+		}
+	}
+	if sizes == 1 {
+		return hash
+	}
+	return Mix(hash, sizes)
 }
 
 func (a *Abstraction[T]) hashPlain(p *plan, at unsafe.Pointer, hash uint64) uint64 {

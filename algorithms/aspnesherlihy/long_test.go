@@ -1,0 +1,13 @@
+//go:build long
+
+package aspnesherlihy
+
+import (
+	"testing"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/spectest"
+)
+
+func TestAMillionRunsAtTheDefaults(t *testing.T) { spectest.Holds(t, Target, "", 1_000_000) }
+
+func TestAMillionLargerRuns(t *testing.T) { spectest.Holds(t, Target, "n=10", 1_000_000) }

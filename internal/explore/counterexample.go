@@ -1,0 +1,133 @@
+package explore
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/engine"
+	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+	"github.com/quorumfuzz/quorumfuzz/internal/sim"
+)
+
+// amongRoots is the depth from which the initial states are reached.
+const amongRoots = -1
+
+// lead is a violation in a node, or on a transition out of it.
+type lead struct {
+	node         nodeID
+	depth, steps int
+	// stuck is the space whose transition in hand never returned, if the violation is a hang.
+	stuck sim.Space
+}
+
+// before orders violations in a way that does not depend on who found them when.
+func (l *lead) before(other *lead) bool {
+	return cmp.Or(cmp.Compare(l.steps, other.steps), cmp.Compare(l.node, other.node)) < 0
+}
+
+// report makes a finding of a lead. It is nil for a hang that does not recur.
+func (s *search) report(ctx context.Context, l *lead) (*finding.Finding, error) {
+	space, err := newSpace(s.instance)
+	if err != nil {
+		return nil, err
+	}
+	var path []nodeID
+	if l.depth != amongRoots {
+		path = s.seen.path(l.node, l.depth)
+	}
+	r := retracer{space: space}
+	if !r.follow(path) {
+		return nil, s.errNondeterministic(len(r.schedule.Moves) / s.instance.Info.Width())
+	}
+	if l.stuck != nil {
+		survive(func() { l.stuck.Record(&r.schedule) })
+		return s.confirmHang(&r.schedule)
+	}
+	r.addViolation(l)
+	// A run tells where a panic happened, and which property comes first if a step breaks several.
+	machine, err := s.instance.NewMachine()
+	if err != nil {
+		return nil, err
+	}
+	sim.Execute(machine, &sim.Plan{Base: &r.schedule, Checks: stateChecks(s.instance), Observe: true})
+	violation := machine.Shared().Run.Violation
+	if violation.Property == "" {
+		return nil, s.errNondeterministic(l.steps)
+	}
+	return s.instance.Report(ctx, &r.schedule, violation)
+}
+
+func (s *search) confirmHang(schedule *sim.Schedule) (*finding.Finding, error) {
+	session, err := s.instance.NewSession(engine.Options{HangAfter: s.HangAfter})
+	if err != nil {
+		return nil, err
+	}
+	batch := session.Observe(schedule.Encode(nil, &s.instance.Info))
+	if len(batch.Findings) == 0 {
+		return nil, batch.Err
+	}
+	return &batch.Findings[0], nil
+}
+
+func (s *search) errNondeterministic(step int) error {
+	return fmt.Errorf("%s %w: a violation was found, but %s %d of the way there came out differently a second time. "+
+		"The target keeps something outside its state, changes the state in a guard or an invariant, "+
+		"or depends on map order, the clock or its own random numbers", s.instance.Target.Name, ErrNotExplorable, s.instance.Info.Unit(), step)
+}
+
+// retracer recovers a schedule from fingerprints, by making each transition again.
+type retracer struct {
+	space    sim.Space
+	schedule sim.Schedule
+	// state is nil until an initial state has been reached.
+	state []byte
+}
+
+// survive reports whether the target's code returned, rather than panicked.
+func survive(callTarget func()) (returned bool) {
+	defer func() { _ = recover() }()
+	callTarget()
+	return true
+}
+
+// take records the first transition that is wanted, or the one that panics before it. It reports whether it found the former.
+func (r *retracer) take(wanted func(*sim.Transition) bool) (found bool) {
+	visit := func(t *sim.Transition) bool {
+		if found = wanted(t); found {
+			r.space.Record(&r.schedule)
+			r.state = append([]byte{}, t.State...)
+		}
+		return !found
+	}
+	returned := survive(func() {
+		if r.state == nil {
+			r.space.Roots(visit)
+		} else if r.space.Load(r.state); r.space.Inspect().Violated == "" {
+			r.space.Expand(visit)
+		}
+	})
+	if !returned {
+		r.space.Record(&r.schedule)
+	}
+	return found
+}
+
+func (r *retracer) follow(path []nodeID) bool {
+	for _, next := range path {
+		leadsThere := func(t *sim.Transition) bool {
+			node, _ := identify(t)
+			return node == next && t.Violated == ""
+		}
+		if !r.take(leadsThere) {
+			return false
+		}
+	}
+	return true
+}
+
+func (r *retracer) addViolation(l *lead) {
+	if l.steps > l.depth {
+		r.take(func(t *sim.Transition) bool { return t.Violated != "" })
+	}
+}

@@ -1,0 +1,83 @@
+package explore
+
+import (
+	"encoding/binary"
+	"sync"
+	"sync/atomic"
+)
+
+// blockStates is the unit in which work is shared out. It is small because one state of a round-based target can be much work.
+const blockStates = 32
+
+// block holds nodes that wait to be expanded, each as its ID, the length of its state, and the state.
+type block struct {
+	data  []byte
+	count int
+}
+
+const recordHeader = 8 + 4
+
+func (b *block) all(yield func(nodeID, []byte) bool) {
+	for rest := b.data; len(rest) > 0; {
+		end := recordHeader + int(binary.LittleEndian.Uint32(rest[8:]))
+		if !yield(nodeID(binary.LittleEndian.Uint64(rest)), rest[recordHeader:end]) {
+			return
+		}
+		rest = rest[end:]
+	}
+}
+
+// blockPool lets each depth reuse the memory of the one before.
+type blockPool struct {
+	mu    sync.Mutex
+	free  []*block
+	bytes atomic.Int64
+}
+
+func (p *blockPool) get() *block {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if len(p.free) == 0 {
+		return &block{}
+	}
+	b := p.free[len(p.free)-1]
+	p.free = p.free[:len(p.free)-1]
+	return b
+}
+
+func (p *blockPool) put(b *block) {
+	b.data, b.count = b.data[:0], 0
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.free = append(p.free, b)
+}
+
+// queue collects one worker's share of the next depth.
+type queue struct {
+	pool   *blockPool
+	blocks []*block
+}
+
+func (q *queue) add(id nodeID, state []byte) {
+	if len(q.blocks) == 0 || q.blocks[len(q.blocks)-1].count == blockStates {
+		q.blocks = append(q.blocks, q.pool.get())
+	}
+	b := q.blocks[len(q.blocks)-1]
+	if size := recordHeader + len(state); len(b.data)+size > cap(b.data) {
+		// The states still to come are likely to be of this size too, unless they are huge.
+		const mostAhead = 64 << 10
+		room := len(b.data) + size + min((blockStates-b.count-1)*size, max(mostAhead, len(b.data)))
+		q.pool.bytes.Add(int64(room - cap(b.data)))
+		b.data = append(make([]byte, 0, room), b.data...)
+	}
+	b.data = binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint64(b.data, uint64(id)), uint32(len(state)))
+	b.data = append(b.data, state...)
+	b.count++
+}
+
+// moveTo empties the queue onto the end of a level.
+func (q *queue) moveTo(level []*block) []*block {
+	level = append(level, q.blocks...)
+	q.blocks = q.blocks[:0]
+	return level
+}
