@@ -1,0 +1,134 @@
+package harness
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/engine"
+	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+	"github.com/quorumfuzz/quorumfuzz/internal/recording"
+	"github.com/quorumfuzz/quorumfuzz/internal/render"
+	"github.com/quorumfuzz/quorumfuzz/internal/stats"
+)
+
+// Check searches the target for a fixed number of runs from a fixed seed, and logs
+// the goals that no run reached. On a violation it prints the shrunk trace, saves it
+// under testdata/quorumfuzz, and stops the test. Later runs replay what is saved there first.
+func Check(t testing.TB, target Target, options ...Option) {
+	t.Helper()
+	c := newTestCase(t, target, options, false)
+	if !c.expectViolation {
+		c.replaySaved()
+	}
+	result := c.search()
+	for i := range result.Findings {
+		if f := &result.Findings[i]; !c.expects(f) {
+			c.fail(f, result)
+		}
+	}
+	runs := render.Count(result.Counts[stats.Runs], "run")
+	if len(result.Findings) > 0 {
+		t.Logf("found the expected violation in %s:\n%s", runs, render.Text(&result.Findings[0], render.Options{}))
+		return
+	}
+	c.record(result)
+	instance := render.Safe(c.instance.String())
+	if c.expectViolation {
+		t.Fatalf("%s: expected a violation, and found none in %s%s", instance, runs, neverReached(result.Counts))
+	}
+	t.Logf("%s: no violation in %s%s", instance, runs, neverReached(result.Counts))
+}
+
+// Replay is a regression test for one finding, given as the text of its file. It stops the test
+// while a schedule in the finding breaks its property, or if the schedule is outside the
+// target's assumptions. It passes once the property holds or a step is no longer possible.
+func Replay(t testing.TB, target Target, findingJSON string) {
+	t.Helper()
+	f, err := finding.Decode("finding", []byte(findingJSON))
+	must(t, err)
+	if !strings.EqualFold(f.Target, target.Name) {
+		t.Fatalf("the finding is of the target %q, not %q", f.Target, target.Name)
+	}
+	instance, err := engine.Resolve(target.forEngine(), f.Params, []string{f.Property})
+	must(t, err)
+	(&testCase{t: t, name: t.Name(), instance: instance}).replay("finding", f, true)
+}
+
+// testCase is one call of Check, Fuzz or Replay.
+type testCase struct {
+	settings
+	t testing.TB
+	// name is that of the test that made the call.
+	name     string
+	instance *engine.Instance
+}
+
+func newTestCase(t testing.TB, target Target, options []Option, fuzzing bool) *testCase {
+	t.Helper()
+	s, err := settingsOf(options, fuzzing)
+	must(t, err)
+	given, err := engine.ParseParams(s.params)
+	must(t, err)
+	instance, err := engine.Resolve(target.forEngine(), given, s.properties)
+	must(t, err)
+	return &testCase{s, t, t.Name(), instance}
+}
+
+func must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// search ends with the budget, or with the first batch that has a finding.
+func (c *testCase) search() recording.Recording {
+	c.t.Helper()
+	session, err := c.instance.NewSession(engine.Options{Strategy: c.strategy, Seed: c.seed})
+	must(c.t, err)
+	result := recording.Recording{Counts: stats.Counts{}}
+	for left := c.runs; left > 0 && len(result.Findings) == 0; {
+		must(c.t, c.t.Context().Err())
+		batch := session.Run(c.t.Context(), left)
+		must(c.t, batch.Err)
+		left -= int(batch.Counts[stats.Runs])
+		result.Counts.Add(batch.Counts)
+		result.Findings = batch.Findings
+		if recording.Wanted() {
+			result.Inputs = append(result.Inputs, batch.Inputs...)
+			result.States = stats.Sketch(result.States).Merge(batch.States)
+		}
+	}
+	return result
+}
+
+func (c *testCase) expects(f *finding.Finding) bool {
+	return c.expectViolation && (slices.Contains(c.instance.Checked, f.Property) || containsFold(c.properties, f.Property))
+}
+
+func containsFold(names []string, name string) bool {
+	return slices.ContainsFunc(names, func(other string) bool { return strings.EqualFold(other, name) })
+}
+
+// record sends a result to the store that the user has named, if any.
+func (c *testCase) record(r recording.Recording) {
+	c.t.Helper()
+	r.Target, r.Params, r.BrokenBounds = c.instance.Target.Name, c.instance.Params, c.instance.BrokenBounds()
+	if err := recording.Send(r); err != nil {
+		c.t.Error(err)
+	}
+}
+
+func neverReached(counts stats.Counts) string {
+	var goals []string
+	for _, goal := range counts.Of(stats.Goals) {
+		if goal.Count == 0 {
+			goals = append(goals, render.Safe(goal.Label))
+		}
+	}
+	if len(goals) == 0 {
+		return ""
+	}
+	return "\ngoals never reached: " + strings.Join(goals, ", ")
+}

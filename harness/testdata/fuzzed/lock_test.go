@@ -1,0 +1,16 @@
+package fuzzed
+
+import (
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/quorumfuzz/quorumfuzz/harness"
+	"github.com/quorumfuzz/quorumfuzz/internal/faulty"
+)
+
+func FuzzLock(f *testing.F) {
+	harness.Fuzz(f, faulty.Target, harness.With(strings.Fields(os.Getenv("LOCK"))...))
+}
+
+func FuzzMisused(f *testing.F) { harness.Fuzz(f, faulty.Target, harness.Runs(5)) }
