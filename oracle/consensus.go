@@ -12,7 +12,7 @@ type Decision struct {
 	Step    int
 }
 
-// Violation is a decision that breaks a property. The zero Violation is none.
+// Violation is a decision that breaks a property.
 type Violation struct {
 	Property string
 	Decision Decision
@@ -22,7 +22,7 @@ type Violation struct {
 }
 
 // Explain says what happened. The unit is the name of a step, such as "round".
-func (v Violation) Explain(unit string) string {
+func (v *Violation) Explain(unit string) string {
 	said := func(d Decision) string {
 		if d.Step < 0 {
 			return fmt.Sprintf("p%d decided %v at the start", d.Process, d.Value)
@@ -50,7 +50,8 @@ type Checks struct {
 	Forgetful bool
 }
 
-// Consensus watches the decisions of one run. It allocates only in its first Reset.
+// Consensus watches the decisions of one run. It allocates only in its first Reset,
+// so a Violation that it returns is valid only until it is called again.
 type Consensus struct {
 	checks   Checks
 	proposed uint64
@@ -59,6 +60,7 @@ type Consensus struct {
 	// process or value. A decision that contradicts any earlier one contradicts one of these.
 	history [2]Decision
 	kept    int
+	verdict Violation
 }
 
 // Reset starts a run of n undecided processes, with nothing proposed.
@@ -81,14 +83,14 @@ func (c *Consensus) Current(p int) Value { return c.current[p].Value }
 // History returns at most two decisions, which say all that matters to agreement about the run so far.
 func (c *Consensus) History() []Decision { return c.history[:c.kept] }
 
-// Observe records a process's decision, or None, and returns the violation that it makes, if any.
-func (c *Consensus) Observe(d Decision) Violation {
+// Observe records a process's decision, or None, and returns the violation that it makes, or nil.
+func (c *Consensus) Observe(d Decision) *Violation {
 	previous := c.current[d.Process]
 	if d.Value == previous.Value {
-		return Violation{}
+		return nil
 	}
 	c.current[d.Process] = d
-	var violation Violation
+	var violation *Violation
 	if d.Value != None {
 		violation = c.judge(d)
 		if c.kept == 0 || c.kept == 1 && (d.Process != c.history[0].Process || d.Value != c.history[0].Value) {
@@ -96,37 +98,42 @@ func (c *Consensus) Observe(d Decision) Violation {
 			c.kept++
 		}
 	}
-	if violation.Property == "" && previous.Value != None && c.checks.Irrevocability && !c.checks.Forgetful {
-		return Violation{Irrevocability, d, previous}
+	if violation == nil && previous.Value != None && c.checks.Irrevocability && !c.checks.Forgetful {
+		return c.violation(Irrevocability, d, previous)
 	}
 	return violation
 }
 
-func (c *Consensus) judge(d Decision) Violation {
+func (c *Consensus) judge(d Decision) *Violation {
 	if c.proposed>>uint(d.Value)&1 == 0 {
 		if c.checks.Integrity {
-			return Violation{Property: Integrity, Decision: d}
+			return c.violation(Integrity, d, Decision{})
 		}
 		if c.checks.Validity && bits.OnesCount64(c.proposed) == 1 {
-			return Violation{Validity, d, Decision{Value: Value(bits.TrailingZeros64(c.proposed))}}
+			return c.violation(Validity, d, Decision{Value: Value(bits.TrailingZeros64(c.proposed))})
 		}
 	}
 	if c.checks.Agreement {
 		for _, earlier := range c.History() {
 			if earlier.Value != d.Value && (earlier.Process != d.Process || c.checks.Forgetful) {
-				return Violation{Agreement, d, earlier}
+				return c.violation(Agreement, d, earlier)
 			}
 		}
 	}
-	return Violation{}
+	return nil
+}
+
+func (c *Consensus) violation(property string, d, earlier Decision) *Violation {
+	c.verdict = Violation{property, d, earlier}
+	return &c.verdict
 }
 
 // Terminated is called after a step by which everyone must have decided. It returns the violation if someone has not.
-func (c *Consensus) Terminated(step int) Violation {
+func (c *Consensus) Terminated(step int) *Violation {
 	for p := range c.current {
 		if c.current[p].Value == None {
-			return Violation{Property: Termination, Decision: Decision{p, None, step}}
+			return c.violation(Termination, Decision{p, None, step}, Decision{})
 		}
 	}
-	return Violation{}
+	return nil
 }

@@ -85,6 +85,8 @@ func algorithm(p *harness.Params) heardof.Algorithm[state, message] {
 	}
 }
 
+func phase(round int) int { return round / 4 }
+
 func send(s *state, at heardof.Turn, to int) message {
 	coordinating := at.Process == at.Coordinator
 	switch {
@@ -92,7 +94,7 @@ func send(s *state, at heardof.Turn, to int) message {
 		return message{valStamp, int16(s.x), int32(s.timestamp)}
 	case at.Step == 1 && coordinating && s.commit, at.Step == 3 && coordinating && s.ready:
 		return message{kind: vote, value: int16(s.vote)}
-	case at.Step == 2 && to == at.Coordinator && s.timestamp == at.Phase+1:
+	case at.Step == 2 && to == at.Coordinator && s.timestamp == phase(at.Round)+1:
 		return message{kind: ack}
 	}
 	return message{kind: null}
@@ -114,7 +116,7 @@ func (q *quorums) next(s *state, in *heardof.Inbox[message]) {
 		}
 	case 1:
 		if fromCoordinator.kind == vote {
-			s.x, s.timestamp = harness.Value(fromCoordinator.value), in.Phase+1
+			s.x, s.timestamp = harness.Value(fromCoordinator.value), phase(in.Round)+1
 		}
 	case 2:
 		if coordinating && received(in, ack) >= q.write {

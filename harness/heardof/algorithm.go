@@ -27,7 +27,7 @@ type Algorithm[S, M any] struct {
 
 	// Phase is the number of rounds in a phase. Zero means 1.
 	Phase int
-	// Periodic promises that the algorithm uses Turn.Step but never Turn.Round or Turn.Phase.
+	// Periodic promises that the algorithm uses Turn.Step but never Turn.Round.
 	// Equal states in different phases then count as one.
 	Periodic bool
 	// Coordinated has the search give each process a coordinator for each phase. They need not agree.
@@ -51,10 +51,10 @@ type Algorithm[S, M any] struct {
 	Halts int
 }
 
-// Turn is a process's place in a run. Rounds, phases and steps count from 0.
+// Turn is a process's place in a run. Rounds count from 0, and Step is the round modulo the phase.
 type Turn struct {
-	Round, Phase, Step int
-	Process            int
+	Round, Step int
+	Process     int
 	// Coordinator is whom the process takes to coordinate this phase, if the algorithm is Coordinated.
 	Coordinator int
 }

@@ -61,6 +61,7 @@ func (m *machine[S, M]) Execute(plan *sim.Plan) {
 	if plan.Style != sim.NoDraws {
 		limit, goodFrom = m.planDraws(plan, followed)
 	}
+	free := plan.Style == sim.Uniform && m.predicate.Unconstrained()
 	for r := 0; r < limit && !m.Over; r++ {
 		round := m.openRound(r)
 		var given []sim.Move
@@ -81,7 +82,7 @@ func (m *machine[S, M]) Execute(plan *sim.Plan) {
 			m.traceRound(round)
 		}
 		m.send(at)
-		if given == nil && plan.Style == sim.Uniform && r < goodFrom && m.predicate.Unconstrained() {
+		if free && given == nil && r < goodFrom {
 			m.generator.DrawFree(round)
 		} else {
 			m.chooseSets(round, given, kept, at, r >= goodFrom)
@@ -119,7 +120,9 @@ func (m *machine[S, M]) start() {
 	for p, state := range m.states {
 		m.Decide(p, m.algorithm.Decision(state))
 	}
-	m.inspect(0)
+	if m.Observe || m.Checks&m.lemmas != 0 {
+		m.inspect(0)
+	}
 }
 
 func (m *machine[S, M]) openRound(r int) []sim.Move {
@@ -163,32 +166,49 @@ func (m *machine[S, M]) chooseSets(round, given []sim.Move, kept uint64, at Turn
 func (m *machine[S, M]) send(at Turn) {
 	mail := &m.mail
 	if broadcast := m.algorithm.Broadcast; broadcast != nil {
-		mail.posts[0].reset()
 		for q, state := range m.states {
-			mail.outgoing = broadcast(state, m.turnOf(q, at))
-			mail.file(q, 0)
+			mail.outgoing[q] = broadcast(state, m.turnOf(q, at))
+			if !mail.flat {
+				mail.seal(q, 0)
+			}
 		}
+		mail.file(0)
 		return
 	}
+	send := m.algorithm.Send
 	for to := range mail.posts {
-		mail.posts[to].reset()
 		for q, state := range m.states {
-			mail.outgoing = m.algorithm.Send(state, m.turnOf(q, at), to)
-			mail.file(q, to)
+			mail.outgoing[q] = send(state, m.turnOf(q, at), to)
+			if !mail.flat {
+				mail.seal(q, to)
+			}
 		}
+		mail.file(to)
 	}
 }
 
 // deliver runs every process's transition. The kept receivers repeat their given picks.
 func (m *machine[S, M]) deliver(round, given []sim.Move, kept uint64, at Turn) {
 	m.mail.forgetLies()
-	for p := range round {
+	core, in, intents := m.Core, &m.inbox, m.generator.Intents
+	update, decision := m.algorithm.Update, m.algorithm.Decision
+	plain := core.Tracer == nil && !m.mayAlias
+	in.Turn = at
+	for p, state := range m.states {
 		move, source := &round[p], &m.mail.noMove
 		if kept>>uint(p)&1 == 1 {
 			source = &given[p]
 		}
-		m.Picker.SetLean(m.generator.Intents[p].Lean)
-		m.Decide(p, m.receive(move, source, m.turnOf(p, at)))
+		core.Picker.SetLean(intents[p].Lean)
+		if !plain || move.Forged != 0 {
+			core.Decide(p, m.receive(move, source, m.turnOf(p, at)))
+			continue
+		}
+		// This is receive, spelled out: the calls that it saves are a fifth of a small round.
+		core.Picker.Open(&move.Picks, source.Picks)
+		in.Process, in.Coordinator, in.heard, in.post = p, int(move.Key), move.Heard, m.mail.to(p)
+		update(state, in)
+		core.Decide(p, decision(state))
 	}
 }
 

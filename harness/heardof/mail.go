@@ -1,6 +1,8 @@
 package heardof
 
 import (
+	"math/bits"
+
 	"github.com/quorumfuzz/quorumfuzz/internal/layout"
 	"github.com/quorumfuzz/quorumfuzz/internal/rounds"
 	"github.com/quorumfuzz/quorumfuzz/internal/sim"
@@ -11,8 +13,9 @@ type mail[M any] struct {
 	layout *layout.Layout[M]
 	// posts has one post for each receiver, or one for all in a broadcast.
 	posts []post[M]
-	// outgoing is the message being filed. It lives here so that taking its address allocates nothing.
-	outgoing     M
+	// outgoing has each sender's message for the post being filled.
+	outgoing     []M
+	flat         bool
 	sent, forged envelopes[M]
 	// tampered is the post of the receiver in hand, with its forged messages.
 	tampered post[M]
@@ -24,23 +27,45 @@ type mail[M any] struct {
 }
 
 func newMail[M any](l *layout.Layout[M], n int, broadcast bool) mail[M] {
+	posts := n
 	if broadcast {
-		n = 1
+		posts = 1
 	}
-	return mail[M]{layout: l, posts: make([]post[M], n), sent: envelopes[M]{layout: l}, forged: envelopes[M]{layout: l}}
+	return mail[M]{layout: l, posts: make([]post[M], posts), outgoing: make([]M, n), flat: l.Flat(), sent: envelopes[M]{layout: l}, forged: envelopes[M]{layout: l}}
 }
 
 func (m *mail[M]) to(p int) *post[M] { return &m.posts[min(p, len(m.posts)-1)] }
 
 func (m *mail[M]) classes(p int) []uint64 { return m.to(p).senders }
 
-// file puts the outgoing message into a post.
-func (m *mail[M]) file(from, post int) {
-	message := &m.outgoing
-	if !m.layout.Flat() {
-		message = m.sent.seal(from*len(m.posts)+post, message)
+// seal parts an outgoing message from its sender's memory.
+func (m *mail[M]) seal(from, post int) {
+	m.outgoing[from] = *m.sent.seal(from*len(m.posts)+post, &m.outgoing[from])
+}
+
+// file puts the outgoing messages into a post.
+func (m *mail[M]) file(post int) {
+	p := &m.posts[post]
+	p.reset()
+	rest := sim.Everyone(len(m.outgoing))
+	if words := m.layout.Words(m.outgoing); words != nil {
+		// One pass for each class, with no branch that depends on a message: those are hard to predict.
+		for rest != 0 && len(p.messages) < fewClasses {
+			first, class := bits.TrailingZeros64(rest), uint8(len(p.messages))
+			var senders uint64
+			for q := first; q < len(words); q++ {
+				equal, of := uint64(0), p.classOf[q&63]
+				if words[q] == words[first] {
+					equal, of = 1, class
+				}
+				senders, p.classOf[q&63] = senders|equal<<(q&63), of
+			}
+			p.messages, p.senders, rest = append(p.messages, m.outgoing[first]), append(p.senders, senders), rest&^senders
+		}
 	}
-	m.posts[post].add(m.layout, from, message)
+	for q := range sim.Members(rest) {
+		p.add(m.layout, q, &m.outgoing[q])
+	}
 }
 
 func (m *mail[M]) forgetLies() { m.told = [rounds.MaxGroups]bool{} }

@@ -58,9 +58,9 @@ func (ps *processes[S, M]) initialise(inputs []harness.Value) {
 // turn is the place of process 0 in a round, less its coordinator.
 func (ps *processes[S, M]) turn(round int) Turn {
 	if phase := ps.algorithm.Phase; phase > 1 {
-		return Turn{Round: round, Phase: round / phase, Step: round % phase}
+		return Turn{Round: round, Step: round % phase}
 	}
-	return Turn{Round: round, Phase: round}
+	return Turn{Round: round}
 }
 
 func (ps *processes[S, M]) turnOf(p int, at Turn) Turn {

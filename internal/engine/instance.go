@@ -184,6 +184,17 @@ func (i *Instance) Key() string { return finding.Key(i.Target.Name, i.Params) }
 // String gives the target and all its parameters.
 func (i *Instance) String() string { return i.Target.Name + " " + i.Params.String() }
 
+// Defaulted names the parameters that have their default value. It leaves out n, which a reader always needs.
+func (i *Instance) Defaulted() []string {
+	var names []string
+	for _, d := range i.Declared {
+		if d.Value == d.Default && d.Name != "n" {
+			names = append(names, d.Name)
+		}
+	}
+	return names
+}
+
 // BrokenBounds lists the proved bounds that the parameters lie outside.
 func (i *Instance) BrokenBounds() []string {
 	var broken []string

@@ -179,7 +179,7 @@ func (t *traced) difference(other *traced) string {
 func (i *Instance) finding(v sim.Violation, w finding.Witness) *finding.Finding {
 	f := &finding.Finding{
 		Version: finding.Version, ID: finding.ID(i.Target.Name, i.Params, v.Property, v.Site),
-		Target: i.Target.Name, Params: i.Params, Property: v.Property, Site: v.Site,
+		Target: i.Target.Name, Params: i.Params, Defaulted: i.Defaulted(), Property: v.Property, Site: v.Site,
 		Model: i.Info.Model, Status: finding.Open, BrokenBounds: i.BrokenBounds(), Hits: 1,
 	}
 	f.AddWitnesses([]finding.Witness{w}, nil)

@@ -36,7 +36,7 @@ func (r *reporter) smaller(ctx context.Context, violation sim.Violation) *findin
 			}
 			tried = append(tried, instance.Key())
 			if f := (&reporter{instance, r.hangAfter, r.seed}).seek(ctx, violation); f != nil {
-				return &finding.Smaller{Params: f.Params, Witness: f.Witnesses[0]}
+				return &finding.Smaller{Params: f.Params, Defaulted: f.Defaulted, Witness: f.Witnesses[0]}
 			}
 		}
 	}

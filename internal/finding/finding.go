@@ -49,11 +49,13 @@ const (
 
 // Finding is one bug: a property that one target breaks under one set of parameters.
 type Finding struct {
-	Version  int    `json:"version"`
-	ID       string `json:"id"`
-	Target   string `json:"target"`
-	Params   Named  `json:"params"`
-	Property string `json:"property"`
+	Version int    `json:"version"`
+	ID      string `json:"id"`
+	Target  string `json:"target"`
+	Params  Named  `json:"params"`
+	// Defaulted names the parameters that have their default value, which a heading may leave out.
+	Defaulted []string `json:"defaulted,omitempty"`
+	Property  string   `json:"property"`
 	// Site tells panics apart: it is the function that panicked.
 	Site   string `json:"site,omitempty"`
 	Model  Model  `json:"model"`
@@ -95,8 +97,9 @@ func (w *Witness) Steps() int { return len(w.Schedule.Steps) }
 
 // Smaller is a witness under other parameters than its finding's.
 type Smaller struct {
-	Params  Named   `json:"params"`
-	Witness Witness `json:"witness"`
+	Params    Named    `json:"params"`
+	Defaulted []string `json:"defaulted,omitempty"`
+	Witness   Witness  `json:"witness"`
 }
 
 // Key identifies a target under one set of parameters. Inputs and coverage are filed under it.

@@ -56,6 +56,13 @@ func (n Named) Names() []string {
 	return names
 }
 
+// Without returns the rest, less some names.
+func (n Named) Without(names []string) Named {
+	rest := maps.Clone(n)
+	maps.DeleteFunc(rest, func(name string, _ Scalar) bool { return slices.Contains(names, name) })
+	return rest
+}
+
 // String gives "n=3 threshold=1".
 func (n Named) String() string {
 	var pairs []string

@@ -41,6 +41,8 @@ type group struct {
 	// seed makes the rest of the view's draws, so that all members get the same, as far as their messages are the same.
 	seed sim.Rand
 	lean sim.Lean
+	// shift moves on from the class of messages that the seed favours.
+	shift int
 }
 
 func (g *Generator) drawGroups() {
@@ -57,10 +59,17 @@ func (g *Generator) drawGroups() {
 			members = r.Some(rest, many)
 		}
 		rest &^= members
-		g.groups[i] = group{members: members}
-		if members != 0 {
-			g.groups[i] = group{members, outlooks[r.Intn(len(outlooks))], sim.Rand(r.Uint64()), g.drawLean()}
+		group := &g.groups[i]
+		switch {
+		case members == 0:
+		case i > 0 && r.OneIn(3):
+			// The mirror image of the group before: the same view, of another message.
+			*group = g.groups[i-1]
+			group.shift, group.lean.Toward = group.shift+1, ^group.lean.Toward
+		default:
+			group.outlook, group.seed, group.lean, group.shift = outlooks[r.Intn(len(outlooks))], sim.Rand(r.Uint64()), g.drawLean(), 0
 		}
+		group.members = members
 	}
 }
 
@@ -90,7 +99,7 @@ func (g *Generator) drawStructured(round []sim.Move, classes func(p int) []uint6
 // drawView returns a sender whose message the forgers should imitate, or -1.
 func (g *Generator) drawView(view *sim.Move, group *group, classes []uint64) (copied int) {
 	r := group.seed
-	favoured := classes[r.Intn(len(classes))]
+	favoured := classes[(r.Intn(len(classes))+group.shift)%len(classes)]
 	others := g.everyone &^ favoured
 	forged := g.drawForgedCount(&r)
 	copied = -1

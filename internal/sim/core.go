@@ -205,7 +205,7 @@ func (c *Core) propose(start finding.Named) {
 	}
 }
 
-// drawInputs gives the other styles every split of the votes equally often, unanimity included.
+// drawInputs gives the other styles every split of the votes, and favours unanimity and a tie.
 func (c *Core) drawInputs(style Style, r *Rand) {
 	n, values := c.Info.Processes, c.Info.Values
 	if style == Uniform || values > 2 && r.OneIn(4) {
@@ -217,8 +217,11 @@ func (c *Core) drawInputs(style Style, r *Rand) {
 	first := r.Intn(values)
 	second := (first + 1 + r.Intn(max(values-1, 1))) % values
 	left := r.Intn(n + 1)
-	if r.OneIn(8) {
+	switch r.Intn(8) {
+	case 0:
 		left = n
+	case 1, 2:
+		left = (n + r.Intn(2)) / 2
 	}
 	for p := range n {
 		input := second
@@ -248,12 +251,14 @@ func (c *Core) decide(p int, v oracle.Value) {
 	if c.Tracer != nil {
 		c.Tracer.decided(decision)
 	}
-	c.Report(c.Judge.Observe(decision))
+	if violation := c.Judge.Observe(decision); violation != nil {
+		c.Report(violation)
+	}
 }
 
-// Report ends the run with a verdict of the consensus oracle, unless that is none.
-func (c *Core) Report(v oracle.Violation) {
-	if v.Property != "" && c.violate(Violation{Property: v.Property}) {
+// Report ends the run with a verdict of the consensus oracle, unless that is nil.
+func (c *Core) Report(v *oracle.Violation) {
+	if v != nil && c.violate(Violation{Property: v.Property}) {
 		c.Tracer.contradiction(v, c.Info.Unit())
 	}
 }

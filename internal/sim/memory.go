@@ -65,7 +65,7 @@ func (m *Memory) Step(out []byte, decisions []oracle.Value, proposed uint64) (me
 	}
 	judge := m.restore(proposed)
 	for p, v := range decisions {
-		if violation := judge.Observe(oracle.Decision{Process: p, Value: v}); violated == "" {
+		if violation := judge.Observe(oracle.Decision{Process: p, Value: v}); violation != nil && violated == "" {
 			violated = violation.Property
 		}
 	}

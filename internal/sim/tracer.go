@@ -125,7 +125,7 @@ func (t *Tracer) decided(d oracle.Decision) {
 	}
 }
 
-func (t *Tracer) contradiction(v oracle.Violation, unit string) {
+func (t *Tracer) contradiction(v *oracle.Violation, unit string) {
 	t.Causes = []oracle.Decision{v.Decision}
 	lanes := []int{v.Decision.Process}
 	if v.Property == oracle.Agreement || v.Property == oracle.Irrevocability {
