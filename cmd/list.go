@@ -113,9 +113,9 @@ func (a *app) listTarget(name string, given finding.Named) error {
 	return a.print(text +
 		listSection("parameters", t.Params, func(p params.Declared) []string {
 			if p.Value != p.Default && p.Default != "" {
-				p.Doc += " (default " + string(p.Default) + ")"
+				p.Range += "; default " + string(p.Default)
 			}
-			return []string{p.Name + "=" + string(p.Value), p.Range, p.Doc}
+			return []string{p.Name + "=" + string(p.Value), strings.TrimSuffix(p.Doc+" ("+p.Range+")", " ()")}
 		}) +
 		listSection("proved for", t.Bounds, func(b params.Bound) []string {
 			if b.Met {

@@ -145,15 +145,10 @@ func (s *story) effects(group []finding.Event) []string {
 		if !s.unfold && RestatesDecision(event, change) {
 			continue
 		}
-		name := s.variable(change.Lane, event.Lane, change.Name)
-		switch {
-		case change.To == "":
-			effects = append(effects, name+" removed")
-		case change.From == "" || slices.ContainsFunc(group, func(e finding.Event) bool { return e.Changes[i].From != change.From }):
-			effects = append(effects, name+" → "+change.To)
-		default:
-			effects = append(effects, name+": "+change.From+" → "+change.To)
+		if slices.ContainsFunc(group, func(e finding.Event) bool { return e.Changes[i].From != change.From }) {
+			change.From = ""
 		}
+		effects = append(effects, describeChange(s.variable(change.Lane, event.Lane, change.Name), change.From, change.To, !s.unfold))
 	}
 	for _, note := range event.Notes {
 		effects = append(effects, "("+note+")")

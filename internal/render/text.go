@@ -87,7 +87,7 @@ func footer(f *finding.Finding, folded int, replay string) []row {
 		add("folded:", Count(folded, "event")+" that did not contribute")
 	}
 	if f.Smaller != nil {
-		add("smaller:", fmt.Sprintf("also breaks with %s, in %s", f.Smaller.Params, Count(f.Smaller.Witness.Steps(), StepNoun(f.Model))))
+		add("smaller:", fmt.Sprintf("also breaks with %s, in %s", without(f.Smaller.Params, f.Params), Count(f.Smaller.Witness.Steps(), StepNoun(f.Model))))
 	}
 	switch {
 	case f.Status != "" && f.Note != "":

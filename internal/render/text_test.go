@@ -48,7 +48,7 @@ round 0   p1-p7 hear p0-p7:0
 round 1   p0 hears p0-p7:0 p15:0 (forged)   decides 0
 
 folded:   16 events that did not contribute
-smaller:  also breaks with n=3 threshold=1, in 2 rounds
+smaller:  also breaks with n=3, in 2 rounds
 `},
 		"actions, unfolded": {accepted, render.Options{Unfold: true}, `
 agreement violated: p0 decided 0 in step 2, p1 decided 1 in step 4
@@ -97,6 +97,25 @@ round 1   p0 hears p0
 	}
 }
 
+func TestLongChangesShowOnlyWhatDiffers(t *testing.T) {
+	for _, c := range [][3]string{
+		{"{p0:[mbal=0 bal=0]}", "{p0:[mbal=0 bal=0] p2:[mbal=1 bal=0]}", "v gains p2:[mbal=1 bal=0]"},
+		{"{p0:[mbal=0 bal=0] p1:x}", "{p0:[mbal=0 bal=0] p2:y}", "v → {p0:[mbal=0 bal=0] p2:y}"},
+		{"[mbal=2 bal=0 inp=none]", "[mbal=2 bal=2 inp=1]", "v → [… bal=2 inp=1]"},
+		{"[first second third fourth]", "[first other third fourth]", "v → [first other third fourth]"},
+		{"{p0:[mbal=0 bal=0 inp=none] p1:x}", "{}", "v → {}"},
+	} {
+		f := findingtest.Network(1)
+		f.Witnesses[0].Trace.Steps[0].Events[0].Changes[0] = finding.Change{Name: "v", From: c[0], To: c[1]}
+		if text := render.Text(&f, render.Options{}); !strings.Contains(text, c[2]+"\n") {
+			t.Errorf("missing %q in:\n%s", c[2], text)
+		}
+		if text := render.Text(&f, render.Options{Unfold: true}); !strings.Contains(text, c[0]+" → "+c[1]) {
+			t.Errorf("unfolded, the change is not whole:\n%s", text)
+		}
+	}
+}
+
 func TestTextCannotSteerATerminal(t *testing.T) {
 	f := findingtest.Hostile()
 	text := render.Text(&f, render.Options{Unfold: true, Replay: findingtest.Markup}) + render.Table("", [][]string{{findingtest.Markup}})
@@ -112,6 +131,7 @@ func TestWords(t *testing.T) {
 	now := time.Now()
 	for _, c := range [][2]string{
 		{render.Safe("a\xffb\u009bc é"), `a\xffb\u009bc é`},
+		{render.Instance("toy", finding.Named{"n": "3", "inputs": "any", "values": "3"}), "toy n=3 values=3"},
 		{render.Number(-123456), "-123,456"},
 		{render.Count(1, "run") + ", " + render.Count(1200, "process"), "1 run, 1,200 processes"},
 		{render.LaneSet(nil, []int{7, 0, 1, 2, 4, 5}), "p0-p2,p4,p5,p7"},

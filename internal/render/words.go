@@ -2,6 +2,7 @@ package render
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -44,7 +45,19 @@ func Headline(property, message string) string {
 
 // Instance names a target with its parameters: "one-third-rule n=3 threshold=1".
 func Instance(target string, params finding.Named) string {
-	return strings.TrimSpace(target + " " + params.String())
+	return strings.TrimSpace(target + " " + Params(params))
+}
+
+// usual are the defaults that all targets share.
+var usual = finding.Named{"inputs": "any", "semantics": "coarse", "values": "2"}
+
+// Params lists parameters, but for those at a default that all targets share.
+func Params(params finding.Named) string { return without(params, usual).String() }
+
+func without(params, known finding.Named) finding.Named {
+	params = maps.Clone(params)
+	maps.DeleteFunc(params, func(name string, value finding.Scalar) bool { return value != "" && known[name] == value })
+	return params
 }
 
 // Count gives "1 round" or "1,200 rounds".

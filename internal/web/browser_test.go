@@ -107,7 +107,7 @@ func longTrace(b *browser, s *site) {
 	}
 
 	b.open(s.url + findingURL(disks.ID))
-	b.wantText("#panel", "p0 Write(d=0)", "disk[0].mbal: 0 → 1", "shared")
+	b.wantText("#panel", "p0 Write(d=0)", "disk[0].mbal: 0 → 1", "disk[1]mbal=0")
 	b.wantText("#diagram", "1 event folded")
 }
 

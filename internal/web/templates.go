@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/quorumfuzz/quorumfuzz/internal/finding"
 	"github.com/quorumfuzz/quorumfuzz/internal/render"
 	"github.com/quorumfuzz/quorumfuzz/internal/stats"
 )
@@ -19,6 +20,7 @@ var files embed.FS
 var templates = sync.OnceValue(func() map[string]*template.Template {
 	layout := template.Must(template.New("").Funcs(template.FuncMap{
 		"safe":     render.Safe,
+		"params":   func(p finding.Named) string { return render.Safe(render.Params(p)) },
 		"short":    render.ShortID,
 		"number":   render.Number[uint64],
 		"count":    render.Number[int],

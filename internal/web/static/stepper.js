@@ -41,13 +41,15 @@
     });
   }
 
-  // stateAfter maps each lane to its variables. Folded events count too: they did happen.
+  // stateAfter maps each owner to its variables. Folded events count too: they did happen.
   function stateAfter(step) {
     const state = new Map();
     const set = (lane, name, value, changed) => {
-      if (!state.has(lane)) state.set(lane, new Map());
-      if (value === "") state.get(lane).delete(name);
-      else state.get(lane).set(name, { value, changed });
+      // Shared variables such as proc[1].phase get a row for each element.
+      const [, owner = laneName(lane), field = name] = (lane < 0 && /^(\w+\[\w+\])\.(.+)$/.exec(name)) || [];
+      if (!state.has(owner)) state.set(owner, new Map());
+      if (value === "") state.get(owner).delete(field);
+      else state.get(owner).set(field, { value, changed });
     };
     for (const { lane, name, value } of trace.initial) set(lane, name, value, false);
     for (const stop of all) {
@@ -62,9 +64,9 @@
     if (!state.size) return;
     element(panel, "h4", "", stop ? `State after ${trace.steps[stop.step].label}` : "State");
     const table = element(panel, "table", "state");
-    for (const [lane, variables] of [...state].sort(([a], [b]) => a - b)) {
-      const row = element(table, "tr", stop && lane === stop.event.lane ? "own" : "");
-      element(row, "th", "", laneName(lane));
+    for (const [owner, variables] of state) {
+      const row = element(table, "tr", stop && owner === laneName(stop.event.lane) ? "own" : "");
+      element(row, "th", "", owner);
       const cell = element(row, "td");
       for (const [name, { value, changed }] of variables) {
         element(cell, changed ? "mark" : "span", "variable", `${name}=${value}`);
