@@ -42,7 +42,7 @@ func (d *display) Started(s pool.Start) {
 	d.began, d.nextLine = s.Record.Used, s.Record.Used+firstLineAfter
 	what := fmt.Sprintf("%s (%s)", d.plan.Name, render.Count(len(d.plan.Entries), "target"))
 	if e := d.plan.Entries[0]; len(d.plan.Entries) == 1 {
-		what = render.Instance(e.Target, e.Params)
+		what = e.Label()
 	}
 	var budget []string
 	if d.plan.Time > 0 {
@@ -66,8 +66,7 @@ func (d *display) noteBounds() {
 		return len(e.BrokenBounds) == 0 || e.Expect != campaign.Nothing
 	})
 	for _, e := range outside[:min(len(outside), most)] {
-		d.say("Note: %s is outside the proved bounds (%s), so it may well be violated.",
-			render.Instance(e.Target, e.Params), strings.Join(e.BrokenBounds, ", "))
+		d.say("Note: %s is outside the proved bounds (%s), so it may well be violated.", e.Label(), strings.Join(e.BrokenBounds, ", "))
 	}
 	if len(outside) > most {
 		d.say("Note: so are %s more.", render.Number(len(outside)-most))
@@ -81,7 +80,7 @@ func (d *display) Found(f summary.Finding) {
 	} else if !f.Fails() {
 		remark = " (accepted)"
 	}
-	d.say("Found %s%s: %s, %s", render.ShortID(f.ID), remark, f.Property, render.Instance(f.Target, f.Params))
+	d.say("Found %s%s: %s, %s", render.ShortID(f.ID), remark, f.Property, f.Label)
 }
 
 func (d *display) Progressed(p pool.Progress) {

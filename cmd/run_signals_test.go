@@ -32,7 +32,7 @@ func (p *child) awaitText(t *testing.T, text string) {
 func TestASignalKeepsEverything(t *testing.T) {
 	for _, signal := range []os.Signal{os.Interrupt, syscall.SIGTERM} {
 		c := newCLI(t, pooltest.Adder)
-		p := c.start("run", "adder", "-p", "slack=1", "--time", "1h", "--workers", "1", "--json")
+		p := c.start("run", "adder", "-p", "limit=1", "-p", "slack=1", "--time", "1h", "--workers", "1", "--json")
 		p.awaitText(t, "Found ")
 		if err := p.Process.Signal(signal); err != nil {
 			t.Fatal(err)
@@ -82,9 +82,9 @@ func TestRunServesMetricsAndShowsProgress(t *testing.T) {
 
 // manyFindings is a campaign in which each entry soon has a finding of its own, so that writes never pause.
 func (c *cli) manyFindings(entries int) (path string, runs uint64) {
-	const runsEach = 200
+	const runsEach = 20
 	return c.write("many.yaml", "seed: 1\nruns: "+strconv.Itoa(runsEach)+
-		"\ntargets: [{target: adder, params: {slack: 3, goal: 1.."+strconv.Itoa(entries)+"}}]"), uint64(runsEach * entries)
+		"\ntargets: [{target: adder, params: {n: 1, limit: 1, slack: 3, goal: 1.."+strconv.Itoa(entries)+"}}]"), uint64(runsEach * entries)
 }
 
 // finishAndCheck resumes a killed campaign, which must hold all that was reported and count no run twice.
@@ -113,9 +113,9 @@ func killRepeatedly(t *testing.T, kills, entries int) {
 	for kill := range kills {
 		p := c.start("run", "--config", file, "--workers", "2")
 		if kill%3 > 0 {
-			p.awaitText(t, "Found ")
+			eventually(t, "a finding or the end", func() bool { return foundLine.MatchString(p.stderr.String()) || p.stdout.String() != "" })
 		}
-		time.Sleep(time.Duration(random.Int64N(int64(time.Duration(entries) * 50 * time.Microsecond))))
+		time.Sleep(time.Duration(random.IntN(100_000)) * time.Microsecond)
 		p.kill()
 		reported += c.wantReportedFindings(p.stderr.String())
 	}
@@ -131,7 +131,7 @@ func TestAProcessKilledWhileRedisIsDownDeliversOnRestart(t *testing.T) {
 	c.store = redis.URL()
 	// The first entry's hang holds back the others until Redis is dead.
 	file := c.write("many.yaml", "seed: 1\nhang-after: 1s\ntargets:\n"+
-		"- {target: adder, runs: 100, params: {fault: hang}}\n- {target: adder, runs: 100, params: {slack: 1..3}}\n- {target: adder, runs: 1e12}")
+		"- {target: adder, runs: 100, params: {fault: hang}}\n- {target: adder, runs: 100, params: {limit: 1, slack: 1..3}}\n- {target: adder, runs: 1e12}")
 	p := c.start("run", "--config", file, "--workers", "1")
 	p.awaitText(t, "Fuzzing ")
 	redis.Kill()

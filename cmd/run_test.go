@@ -57,20 +57,20 @@ func TestRunPrintsTheDocumentedJSON(t *testing.T) {
 
 func TestRunFirstEndsAtOnce(t *testing.T) {
 	c := newCLI(t, pooltest.Adder)
-	out := c.expect(exitViolation, "run", "adder", "-p", "slack=1", "--first", "--time", "1000h")
+	out := c.expect(exitViolation, "run", "adder", "-p", "limit=1", "-p", "slack=1", "--first", "--time", "1000h")
 	wantText(t, out.stdout, "within-limit violated", "replay:", "New findings", "adder FAILED: 1 unexpected finding")
 }
 
 func TestRunWarnsOfAGoalNeverReached(t *testing.T) {
 	out := newCLI(t, pooltest.Adder).expect(exitOK, "run", "adder", "-p", "goal=11", "--runs", "500")
-	wantText(t, out.stdout, "Goals never reached:\n  adder n=2: sum-reached")
+	wantText(t, out.stdout, "Goals never reached:\n  adder n=2 goal=11: sum-reached")
 }
 
 func TestBuiltInCampaignOfAUsersProgram(t *testing.T) {
 	c := newCLI(t, pooltest.Adder)
 	wantText(t, c.expect(exitOK, "run", "--runs", "100").stdout, "built-in passed")
 
-	c.program.Canaries = []Canary{{Target: "adder", Params: "n=3 slack=1", Property: "within-limit"}}
+	c.program.Canaries = []Canary{{Target: "adder", Params: "n=3 limit=1 slack=1", Property: "within-limit"}}
 	wantText(t, c.expect(exitOK, "run", "--runs", "500", "--seed", "1").stdout, "An expected violation", "within-limit violated", "built-in passed")
 
 	c.program.Canaries[0].Property = "positive"
@@ -107,7 +107,7 @@ func TestRunRefusesBadInputBeforeAnyWork(t *testing.T) {
 
 func TestRunWritesMarkdownAndJUnit(t *testing.T) {
 	c := newCLI(t, pooltest.Adder)
-	file := c.write("ci.json", `{"seed": 1, "runs": 500, "targets": [{"target": "adder", "params": {"slack": [0, 1]}}]}`)
+	file := c.write("ci.json", `{"seed": 1, "runs": 500, "targets": [{"target": "adder", "params": {"limit": 1, "slack": [0, 1]}}]}`)
 	markdown, junit := c.write("old.md", strings.Repeat("stale ", 10_000)), filepath.Join(c.dir, "reports", "junit.xml")
 	c.expect(exitViolation, "run", "--config", file, "--markdown", markdown, "--junit", junit)
 	for path, want := range map[string]string{markdown: "## New findings", junit: `<testsuite name="ci" tests="2" failures="1"`} {
@@ -122,7 +122,7 @@ func TestRunLogsJSONWithoutThePassword(t *testing.T) {
 	redis := redistest.Start(t, "--requirepass", "hunter2", "--maxmemory", "100mb", "--maxmemory-policy", "allkeys-lru")
 	c := newCLI(t, pooltest.Adder)
 	c.store = "redis://:hunter2@" + redis.Addr()
-	args := strings.Fields("run adder -p slack=1 --runs 500 --seed 1 --log-format json --log-level debug")
+	args := strings.Fields("run adder -p limit=1 -p slack=1 --runs 500 --seed 1 --log-format json --log-level debug")
 	logs := c.expect(exitViolation, args...).stderr
 	wantText(t, logs, `"msg":"campaign started"`, `"msg":"finding"`, `"msg":"campaign ended"`, "could lose findings", redis.Addr())
 	for line := range strings.Lines(logs) {

@@ -7,12 +7,14 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
 	"github.com/quorumfuzz/quorumfuzz/internal/catalog"
 	"github.com/quorumfuzz/quorumfuzz/internal/engine"
 	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+	"github.com/quorumfuzz/quorumfuzz/internal/render"
 	"github.com/quorumfuzz/quorumfuzz/internal/store"
 )
 
@@ -59,6 +61,8 @@ type Plan struct {
 // Entry is one target under one set of parameters.
 type Entry struct {
 	store.Instance
+	// Given names the parameters that the user set.
+	Given []string `json:"given,omitempty"`
 	// Properties is empty for the target's default ones.
 	Properties []string `json:"properties,omitempty"`
 	Strategy   string   `json:"strategy"`
@@ -72,6 +76,13 @@ type Entry struct {
 // Resolve builds the entry's instance from the targets of this binary.
 func (e *Entry) Resolve(targets *catalog.Catalog) (*engine.Instance, error) {
 	return targets.Resolve(e.Target, e.Params, e.Properties)
+}
+
+// Label names the entry briefly: by n and the parameters that the user set.
+func (e *Entry) Label() string {
+	shown := maps.Clone(e.Params)
+	maps.DeleteFunc(shown, func(name string, _ finding.Scalar) bool { return name != "n" && !slices.Contains(e.Given, name) })
+	return render.Instance(e.Target, shown)
 }
 
 // Expects reports whether a finding of this property is one that the entry asks for or allows.

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/quorumfuzz/quorumfuzz/internal/catalog"
@@ -87,6 +89,11 @@ func (e Entry) filledFrom(r Request, targets *catalog.Catalog) (Entry, error) {
 		return Entry{}, err
 	}
 	e.Instance = store.Instance{Target: instance.Target.Name, Params: instance.Params, BrokenBounds: instance.BrokenBounds()}
+	for _, name := range instance.Params.Names() {
+		if slices.ContainsFunc(r.Params.Names(), func(given string) bool { return strings.EqualFold(given, name) }) {
+			e.Given = append(e.Given, name)
+		}
+	}
 	if len(r.Properties) > 0 {
 		e.Properties = instance.Checked
 		if len(e.Properties) == 0 { // only those that are always checked were asked for

@@ -19,7 +19,7 @@ import (
 const twoHalves = `seed: 1
 runs: 3000
 targets:
-  - {target: adder, params: {slack: 1}}
+  - {target: adder, params: {limit: 1, slack: 1}}
   - {target: adder, params: {limit: 30}}`
 
 // interruptHalfway stops twoHalves in its second entry.
@@ -123,7 +123,7 @@ func TestALiveCampaignIsLeftAloneAndCanBeStoppedThroughTheStore(t *testing.T) {
 }
 
 func TestAFindingIsStoredBeforeItIsReported(t *testing.T) {
-	c, spy := newConfig(t, sqliteStore(t), "runs: 200\ntargets: [{target: adder, params: {slack: 1..3, n: 2..4}}]")
+	c, spy := newConfig(t, sqliteStore(t), "runs: 200\ntargets: [{target: adder, params: {limit: 1, slack: 1..3, n: 2..4}}]")
 	c.Workers = 2
 	spy.onFound = func(f summary.Finding) {
 		if stored, err := c.Store.Finding(t.Context(), f.ID); err != nil || len(stored.Witnesses) == 0 {
@@ -147,7 +147,7 @@ func (s stuckStore) Write(_ context.Context, w store.Write) (store.Receipt, erro
 }
 
 func TestWorkersDoNotWaitForTheStore(t *testing.T) {
-	c, spy := newConfig(t, sqliteStore(t), "runs: 1000\ntargets: [{target: adder, params: {slack: 1..3}}]")
+	c, spy := newConfig(t, sqliteStore(t), "runs: 1000\ntargets: [{target: adder, params: {limit: 1, slack: 1..3}}]")
 	stuck := stuckStore{c.Store, make(chan struct{})}
 	c.Spool = must(spool.Open(t.TempDir(), stuck, spool.Options{}))
 	defer c.Spool.Close()
@@ -180,7 +180,7 @@ func startAndKillRedis(t *testing.T, file string) (*redistest.Server, Config, *s
 
 func TestFuzzingGoesOnWhileRedisIsDown(t *testing.T) {
 	t.Parallel()
-	redis, c, spy, b := startAndKillRedis(t, "time: 1h\ntargets: [{target: adder, params: {slack: 1..3}, runs: 500}, adder]")
+	redis, c, spy, b := startAndKillRedis(t, "time: 1h\ntargets: [{target: adder, params: {limit: 1, slack: 1..3}, runs: 500}, adder]")
 	spy.await(t, "findings during the outage", func() bool { return len(spy.found) == 3 })
 	if c.Spool.Waiting() < 3 {
 		t.Errorf("%d writes are spooled", c.Spool.Waiting())
@@ -219,7 +219,7 @@ func (fullStore) Write(context.Context, store.Write) (store.Receipt, error) {
 }
 
 func TestACampaignStopsWhenNothingCanBeSaved(t *testing.T) {
-	c, spy := newConfig(t, sqliteStore(t), "time: 1000h\ntargets: [{target: adder, params: {slack: 1}}]")
+	c, spy := newConfig(t, sqliteStore(t), "time: 1000h\ntargets: [{target: adder, params: {limit: 1, slack: 1}}]")
 	dir := t.TempDir() + "/spool"
 	c.Spool = must(spool.Open(dir, fullStore{}, spool.Options{}))
 	defer c.Spool.Close()

@@ -30,13 +30,15 @@ type ledger struct {
 	findings map[string]*hit
 	// expectedHits and unexpectedHits count the findings.
 	expectedHits, unexpectedHits int
-	// states are the store's counts, by target and then by instance.
-	states map[string]map[string]uint64
-	errors map[int]string
+	// instanceStates are the store's counts by key, and targetStates their sums by target.
+	instanceStates, targetStates map[string]uint64
+	errors                       map[int]string
 }
 
 type hit struct {
 	finding.Finding
+	// entry is the first that hit it.
+	entry                     *campaign.Entry
 	novelty                   store.Novelty
 	expected, durable, isKept bool
 }
@@ -44,7 +46,8 @@ type hit struct {
 func newLedger(plan *campaign.Plan, record store.Campaign) *ledger {
 	l := &ledger{
 		plan: plan, record: record, goals: make([]stats.Counts, len(plan.Entries)),
-		findings: map[string]*hit{}, states: map[string]map[string]uint64{}, errors: map[int]string{},
+		findings: map[string]*hit{}, errors: map[int]string{},
+		instanceStates: map[string]uint64{}, targetStates: map[string]uint64{},
 	}
 	l.record.Entries = slices.Clone(record.Entries)
 	for i := range l.record.Entries {
@@ -80,7 +83,8 @@ func (l *ledger) add(index int, batch engine.Batch, busy time.Duration) {
 func (l *ledger) merge(index int, f finding.Finding) *hit {
 	h := l.findings[f.ID]
 	if h == nil {
-		h = &hit{Finding: f, expected: l.plan.Entries[index].Expects(f.Property)}
+		entry := &l.plan.Entries[index]
+		h = &hit{Finding: f, entry: entry, expected: entry.Expects(f.Property)}
 		h.Hits, h.Status = 0, finding.Open
 		count := &l.unexpectedHits
 		if h.expected {
@@ -122,14 +126,9 @@ func (l *ledger) received(index int, receipt store.Receipt) (targetStates uint64
 	key := e.Key()
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.states[e.Target] == nil {
-		l.states[e.Target] = map[string]uint64{}
-	}
-	l.states[e.Target][key] = receipt.States
-	for _, states := range l.states[e.Target] {
-		targetStates += states
-	}
-	return targetStates
+	l.targetStates[e.Target] += receipt.States - l.instanceStates[key]
+	l.instanceStates[key] = receipt.States
+	return l.targetStates[e.Target]
 }
 
 // learn takes in what the store knows of a finding. One that was new to the campaign stays new.
@@ -150,7 +149,7 @@ func (l *ledger) markDurable(id string) (report summary.Finding, first bool) {
 	defer l.mu.Unlock()
 	h := l.findings[id]
 	first, h.durable = !h.durable, true
-	return summary.NewFinding(&h.Finding, h.novelty, h.expected), first
+	return summary.NewFinding(&h.Finding, h.entry, h.novelty), first
 }
 
 func (l *ledger) fail(index int, err error) {
@@ -162,10 +161,8 @@ func (l *ledger) fail(index int, err error) {
 func (l *ledger) totals() (runs, states uint64, findings, failing int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, instances := range l.states {
-		for _, count := range instances {
-			states += count
-		}
+	for _, count := range l.targetStates {
+		states += count
 	}
 	for _, h := range l.findings {
 		if h.durable {

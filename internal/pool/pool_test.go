@@ -20,7 +20,7 @@ func TestEveryEntryGetsExactlyItsRuns(t *testing.T) {
 		c, spy := newConfig(t, location, `targets:
   - {target: adder, runs: 5003}
   - {target: adder, runs: 1, params: {n: 3}}
-  - {target: adder, runs: 2000, params: {slack: 1}, expect: violation}`)
+  - {target: adder, runs: 2000, params: {limit: 1, slack: 1}, expect: violation}`)
 		c.Workers = 3
 		s := must(Run(t.Context(), c))
 		wantVerdicts(t, s, summary.Clean, summary.Clean, summary.Expected)
@@ -145,7 +145,7 @@ func TestMisbehavingTargetsAreReportedAndTheOthersCarryOn(t *testing.T) {
 
 func TestAStuckEntryDoesNotTakeTheOnlyWorker(t *testing.T) {
 	t.Parallel()
-	c, spy := newConfig(t, sqliteStore(t), "time: 1h\ntargets: [{target: adder, params: {slack: [0, 1]}}]")
+	c, spy := newConfig(t, sqliteStore(t), "time: 1h\ntargets: [{target: adder, params: {limit: 1, slack: [0, 1]}}]")
 	spy.beforeRun = func(ctx context.Context, instance *engine.Instance) error {
 		if instance.Params["slack"] == "0" {
 			<-ctx.Done()
@@ -181,8 +181,8 @@ func TestFirstStopsOnlyAtAFindingThatFails(t *testing.T) {
 	c, _ := newConfig(t, sqliteStore(t), `seed: 1
 runs: 1000
 targets:
-  - {target: adder, params: {slack: 1}, expect: violation}
-  - {target: adder, params: {slack: [2, 3]}}
+  - {target: adder, params: {limit: 1, slack: 1}, expect: violation}
+  - {target: adder, params: {limit: 1, slack: [2, 3]}}
   - {target: adder, expect: violation}`)
 	c.First = true
 	s := must(Run(t.Context(), c))
@@ -195,7 +195,7 @@ targets:
 }
 
 func TestAFindingIsNewThenKnownThenRegressedThenAccepted(t *testing.T) {
-	c, _ := newConfig(t, sqliteStore(t), "seed: 1\nruns: 300\ntargets: [{target: adder, params: {slack: 1}}]")
+	c, _ := newConfig(t, sqliteStore(t), "seed: 1\nruns: 300\ntargets: [{target: adder, params: {limit: 1, slack: 1}}]")
 	for _, step := range []struct {
 		want    store.Novelty
 		failed  bool
@@ -227,6 +227,6 @@ func TestTimeEndsACampaignAndSilentCanariesFailIt(t *testing.T) {
 }
 
 func TestACanaryThatIsFoundGivesUpItsTime(t *testing.T) {
-	c, _ := newConfig(t, sqliteStore(t), "time: 1000h\ntargets: [{target: adder, params: {slack: 1}, expect: violation}]")
+	c, _ := newConfig(t, sqliteStore(t), "time: 1000h\ntargets: [{target: adder, params: {limit: 1, slack: 1}, expect: violation}]")
 	wantVerdicts(t, must(Run(t.Context(), c)), summary.Expected)
 }

@@ -77,7 +77,7 @@ func (s *Summary) JUnit() string {
 
 func (e *Entry) junitCase(findings map[string]*Finding) junitCase {
 	c := junitCase{
-		Class: render.Safe(e.Target), Name: render.Safe(render.Instance(e.Target, e.Params)), Time: junitSeconds(e.Seconds),
+		Class: render.Safe(e.Target), Name: render.Safe(e.label), Time: junitSeconds(e.Seconds),
 		Output: fmt.Sprintf("%s in %s", verdictText[e.Verdict], render.Count(e.Runs, "run")),
 	}
 	if e.missedGoals() {

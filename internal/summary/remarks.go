@@ -22,13 +22,12 @@ type remark struct {
 
 // remarks has the gravest first, and none that is empty.
 func (s *Summary) remarks() []remark {
-	label := s.labeller()
 	findings := func(title string, wanted func(*Finding) bool) remark {
 		r := remark{title: title}
 		for i := range s.Findings {
 			if f := &s.Findings[i]; wanted(f) {
 				r.items = append(r.items, fmt.Sprintf("%s  %s: %s in %s",
-					render.ShortID(f.ID), label(f.Target, f.Params), f.Property, f.length()))
+					render.ShortID(f.ID), f.Label, f.Property, f.length()))
 			}
 		}
 		return r
@@ -40,7 +39,7 @@ func (s *Summary) remarks() []remark {
 		r := remark{title: title}
 		for i := range s.Entries {
 			if e := &s.Entries[i]; wanted(e) {
-				r.items = append(r.items, label(e.Target, e.Params)+": "+detail(e))
+				r.items = append(r.items, e.label+": "+detail(e))
 			}
 		}
 		return r
@@ -79,30 +78,6 @@ func (e *Entry) shortfall() string {
 
 func (f *Finding) length() string { return render.Count(f.Steps, render.StepNoun(f.source.Model)) }
 
-// labeller names instances by n and the parameters that tell a target's entries apart, to fit a table.
-func (s *Summary) labeller() func(target string, params finding.Named) string {
-	first, varies := map[string]finding.Named{}, map[[2]string]bool{}
-	for _, e := range s.Entries {
-		if first[e.Target] == nil {
-			first[e.Target] = e.Params
-		}
-		for name, value := range e.Params {
-			if first[e.Target][name] != value {
-				varies[[2]string{e.Target, name}] = true
-			}
-		}
-	}
-	return func(target string, params finding.Named) string {
-		shown := finding.Named{}
-		for name, value := range params {
-			if name == "n" || varies[[2]string{target, name}] {
-				shown[name] = value
-			}
-		}
-		return render.Instance(target, shown)
-	}
-}
-
 // featured are the findings to spell out: the first that fail the campaign or, with none, one other.
 func (s *Summary) featured() []*Finding {
 	var featured []*Finding
@@ -118,14 +93,13 @@ func (s *Summary) featured() []*Finding {
 func (f *Finding) explain() string {
 	if len(f.source.Witnesses) == 0 {
 		return fmt.Sprintf("%s\n%s\nshow:     quorumfuzz show %s\n", render.Safe(render.Headline(f.Property, f.Message)),
-			render.Safe(render.Instance(f.Target, f.Params)), render.ShortID(f.ID))
+			render.Safe(f.Label), render.ShortID(f.ID))
 	}
 	return render.Text(&f.source, render.Options{Replay: render.ReplayCommand(f.ID, "")})
 }
 
 // table has a heading, and a row for each entry.
 func (s *Summary) table() [][]string {
-	label := s.labeller()
 	rows := [][]string{{"target", "runs", "states", "coverage", "result"}}
 	for _, e := range s.Entries {
 		states, trend := render.Number(e.States), "growing"
@@ -140,7 +114,7 @@ func (s *Summary) table() [][]string {
 		case !e.hasTrend:
 			trend = "-"
 		}
-		rows = append(rows, []string{label(e.Target, e.Params), render.Number(e.Runs), states, trend, verdictText[e.Verdict]})
+		rows = append(rows, []string{e.label, render.Number(e.Runs), states, trend, verdictText[e.Verdict]})
 	}
 	return rows
 }

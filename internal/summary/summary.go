@@ -61,16 +61,18 @@ type Finding struct {
 	// Novelty is empty if the store could not be asked.
 	Novelty  store.Novelty `json:"novelty,omitempty"`
 	Expected bool          `json:"expected"`
+	// Label names its entry briefly.
+	Label string `json:"-"`
 
 	// source may lack witnesses.
 	source finding.Finding
 }
 
-// NewFinding describes f, which was this novel to the store, and which its entry expects or not.
-func NewFinding(f *finding.Finding, novelty store.Novelty, expected bool) Finding {
+// NewFinding describes f, which an entry hit, and which was this novel to the store.
+func NewFinding(f *finding.Finding, entry *campaign.Entry, novelty store.Novelty) Finding {
 	return Finding{
 		ID: f.ID, Target: f.Target, Params: f.Params, Property: f.Property, Steps: f.Steps, Status: f.Status,
-		Message: f.Message, Hits: f.Hits, Novelty: novelty, Expected: expected, source: *f,
+		Message: f.Message, Hits: f.Hits, Novelty: novelty, Expected: entry.Expects(f.Property), Label: entry.Label(), source: *f,
 	}
 }
 
@@ -117,6 +119,7 @@ type Entry struct {
 	// Halted says why the entry was given up, if it was.
 	Halted string `json:"halted,omitempty"`
 
+	label string
 	// hasTrend means that the coverage curve reaches back to half of the runs.
 	hasTrend bool
 }
@@ -169,13 +172,13 @@ func (facts *Facts) entry(index int, reports map[string]coverage.Report) (Entry,
 		Runs: progress.Runs, Budget: planned.Runs, Steps: progress.Steps, Seconds: progress.Busy.Seconds(),
 		States: report.States, Exact: report.Exact || report.States == 0, LevelledOff: report.LevelledOff,
 		NeverReached: append([]string{}, report.NeverReached...), Findings: []string{},
-		Halted:   cmp.Or(facts.Errors[index], progress.Halted),
-		hasTrend: len(report.Curve) > 0 && report.Curve[0].Runs <= report.Runs/2,
+		Halted: cmp.Or(facts.Errors[index], progress.Halted),
+		label:  planned.Label(), hasTrend: len(report.Curve) > 0 && report.Curve[0].Runs <= report.Runs/2,
 	}
 	var findings []Finding
 	for _, id := range slices.Sorted(maps.Keys(progress.Findings)) {
 		f := facts.Findings[id]
-		findings = append(findings, NewFinding(f, progress.Findings[id], planned.Expects(f.Property)))
+		findings = append(findings, NewFinding(f, planned, progress.Findings[id]))
 	}
 	slices.SortStableFunc(findings, func(a, b Finding) int { return cmp.Compare(a.Property, b.Property) })
 	for _, f := range findings {
