@@ -66,7 +66,7 @@ func ParseHangAfter(text string) (time.Duration, error) {
 
 // ParseSeed reads a seed.
 func ParseSeed(text string) (*uint64, error) {
-	seed, err := strconv.ParseUint(strings.TrimSpace(text), 10, 64)
+	seed, err := strconv.ParseUint(digits(text), 10, 64)
 	if err != nil {
 		return nil, fmt.Errorf("%.40q is not a whole number from 0 to 2^64-1", text)
 	}
@@ -82,12 +82,15 @@ func parseWeight(text string) (float64, error) {
 }
 
 func parseInt(text string) (int, error) {
-	number, err := strconv.ParseInt(strings.TrimSpace(text), 10, 32)
+	number, err := strconv.ParseInt(digits(text), 10, 32)
 	if err != nil {
 		return 0, fmt.Errorf("%.40q is not a whole number of at most nine digits", text)
 	}
 	return int(number), nil
 }
+
+// digits drops the ".0" that some JSON writers put after every whole number.
+func digits(text string) string { return strings.TrimSuffix(strings.TrimSpace(text), ".0") }
 
 func checkName(name string) error {
 	switch {
