@@ -9,8 +9,8 @@ import (
 	"github.com/quorumfuzz/quorumfuzz/internal/recording"
 )
 
-// hardLock is a lock that no seed opens.
-const hardLock = "wheels=3 digits=16 "
+// hardLock takes a fuzzer some hundreds of runs to open.
+const hardLock = "wheels=3 digits=6 "
 
 // fuzzed is the test binary of testdata/fuzzed, and a directory to run it in.
 type fuzzed struct {
