@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"reflect"
 	"slices"
+	"strings"
 
 	"github.com/quorumfuzz/quorumfuzz/harness"
 	"github.com/quorumfuzz/quorumfuzz/internal/events"
@@ -44,9 +45,11 @@ func New[S any](p *harness.Params, spec Spec[S]) harness.Model {
 	if spec.Decision != nil {
 		w.AddConsensus(spec.Weak)
 	}
-	actors := w.declareActions(p)
+	actors, families := w.declareActions(p)
 	w.declareProperties(p)
-	w.machine = events.NewMachine(w.Core, w, events.NewByActor(w.Core, w, actors))
+	scheduler := events.NewByActor(w.Core, w, actors)
+	scheduler.SetTags(events.Tags{Families: families, Of: func(key uint64) uint64 { return w.eventOf(key).Tags }})
+	w.machine = events.NewMachine(w.Core, w, scheduler)
 	return model[S]{w.machine, w}
 }
 
@@ -59,24 +62,24 @@ type model[S any] struct {
 // Space implements sim.Explorable.
 func (m model[S]) Space(checks sim.PropertySet) sim.Space { return newSpace(m.world, checks) }
 
-func (w *world[S]) declareActions(p *harness.Params) (actors int) {
+func (w *world[S]) declareActions(p *harness.Params) (actors int, tagFamilies []uint64) {
 	if len(w.spec.Actions) == 0 {
 		p.Refuse("the specification has no actions")
 	}
 	actors = w.Info.Processes
 	w.guards = make([][]guard[S], actors+1)
-	tags := map[Arg]uint64{}
+	tagger := events.NewTagger(w.spec.argNames())
 	for i := range w.spec.Actions {
 		a := &w.spec.Actions[i]
 		if a.Name == "" || a.Do == nil {
 			p.Refuse("action %d (%q) needs a Name and a Do", i, a.Name)
 		}
 		event := events.Event{Key: uint64(i), Kind: int32(w.AddAction(a.Name)), Actor: w.actor(p, a.Name, a.Process)}
-		for _, arg := range a.Args {
-			if tags[arg] == 0 {
-				tags[arg] = 1 << (len(tags) % 64)
+		for j, arg := range a.Args {
+			if slices.ContainsFunc(a.Args[:j], func(other Arg) bool { return strings.EqualFold(other.Name, arg.Name) }) {
+				p.Refuse("%s has two arguments named %q", a.Name, arg.Name)
 			}
-			event.Tags |= tags[arg]
+			event.Tags |= tagger.Tag(arg.Name, arg.Value)
 		}
 		if a.When == nil {
 			a.When = func(*S) bool { return true }
@@ -86,7 +89,18 @@ func (w *world[S]) declareActions(p *harness.Params) (actors int) {
 		w.guards[event.Actor] = append(w.guards[event.Actor], guard[S]{a.When, event})
 	}
 	w.refuseTwins(p)
-	return actors
+	return actors, tagger.Families
+}
+
+// argNames is the number of distinct names of arguments.
+func (s *Spec[S]) argNames() int {
+	names := map[string]struct{}{}
+	for i := range s.Actions {
+		for _, arg := range s.Actions[i].Args {
+			names[arg.Name] = struct{}{}
+		}
+	}
+	return len(names)
 }
 
 // refuseTwins refuses two actions that a schedule could not tell apart.

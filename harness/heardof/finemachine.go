@@ -42,8 +42,12 @@ func newFine[S, M any](p *harness.Params, twin *machine[S, M]) *fineMachine[S, M
 	for q := range n {
 		w.coordinatorNames = append(w.coordinatorNames, fmt.Sprint("coordinator of p", q))
 	}
+	scheduler := events.NewByActor(w.Core, w, n)
+	scheduler.SetTags(events.Tags{Families: []uint64{sim.Everyone(n)}, Of: func(key uint64) uint64 {
+		return fineEvent(int(key&3), 0, int(key>>8)).Tags
+	}})
 	return &fineMachine[S, M]{
-		Machine: events.NewMachine(w.Core, w, events.NewByActor(w.Core, w, n)), world: w,
+		Machine: events.NewMachine(w.Core, w, scheduler), world: w,
 		interleaver: interleaver{n: n, phase: twin.Info.Phase, coordinated: twin.algorithm.Coordinated},
 	}
 }

@@ -152,7 +152,7 @@ func (m *machine[S, M]) chooseCoordinators(round, given []sim.Move, at Turn, goo
 // chooseSets gives the kept receivers their given sets, draws the others', and makes the round legal.
 func (m *machine[S, M]) chooseSets(round, given []sim.Move, kept uint64, at Turn, good bool) {
 	if kept != sim.Everyone(len(round)) {
-		m.generator.Draw(round, m.classes, m.faulty)
+		m.generator.Draw(round, m.Run.Moves[:at.Round*len(round)], m.classes, m.faulty)
 		if good {
 			m.generator.Improve(round, m.watch.Awaited(at.Step))
 		}

@@ -59,9 +59,9 @@ type Session struct {
 	tally    tally
 	bugs     []*bug
 	// found are the properties that have been broken.
-	found  sim.PropertySet
-	runs   uint64
-	halted bool
+	found       sim.PropertySet
+	runs, moves uint64
+	halted      bool
 
 	// suspect is the run that needs the reporter, and its violation. With none, it differed from its replay.
 	suspect shrink.Case
@@ -74,7 +74,9 @@ type bug struct {
 	finding   finding.Finding
 	// hits counts all of the session's hits, and unreported those since the last batch.
 	hits, unreported uint64
-	changed          bool
+	// shortenAt is the session's count of moves from which a shorter run is sought again.
+	shortenAt uint64
+	changed   bool
 }
 
 // NewSession fails for an unknown strategy.
@@ -169,6 +171,7 @@ func (s *Session) batch(ctx context.Context, runs func(context.Context) bool) Ba
 func (s *Session) examine(checks sim.PropertySet) bool {
 	run := &s.core.Run
 	s.tally.count(s.core)
+	s.moves += uint64(len(run.Moves))
 	if run.Violation.Property == "" {
 		return s.core.Observe && spotChecked(s.runs) && !s.repeats(checks)
 	}
@@ -213,7 +216,7 @@ func (s *Session) report(ctx context.Context, batch *Batch) {
 		f, err = s.reporter.nondeterministic(&s.suspect, "the same schedule led to other states")
 	} else {
 		b = s.bugOf(s.suspect.Violation)
-		f, err = s.reporter.report(ctx, &s.suspect, effortAt(b.hits))
+		f, err = s.reporter.report(ctx, &s.suspect, s.effortFor(b))
 	}
 	switch {
 	case err != nil:
@@ -227,12 +230,16 @@ func (s *Session) report(ctx context.Context, batch *Batch) {
 	}
 }
 
-// effortAt spends most on the first hit, and looks for a shorter run again at rare intervals.
-func effortAt(hits uint64) effort {
-	switch hits {
-	case 1:
+// effortFor spends most on the first hit. It looks for a shorter run again only
+// after the search has done many times the work that this costs.
+func (s *Session) effortFor(b *bug) effort {
+	const firstPause = 40_000_000
+	switch {
+	case b.hits == 1:
+		b.shortenAt = s.moves + firstPause
 		return full
-	case 1 << 6, 1 << 12, 1 << 18:
+	case s.moves >= b.shortenAt:
+		b.shortenAt = 4 * s.moves
 		return shortest
 	}
 	return plain

@@ -19,6 +19,9 @@ type ByActor struct {
 	enabled []Event
 	weights []uint32
 	profile
+	tags Tags
+	// drawnAt is the step at which the profile was drawn.
+	drawnAt          int
 	epochLeft, steps int
 	deciders         uint64
 	// taken has, by hash of key, the tick at which an event was last taken.
@@ -31,6 +34,9 @@ func NewByActor(core *sim.Core, world World, actors int) *ByActor {
 	return &ByActor{core: core, world: world, order: make([]int, actors), profile: newProfile(actors, len(core.Info.Actions))}
 }
 
+// SetTags lets the scheduler starve some of the things that events use.
+func (s *ByActor) SetTags(tags Tags) { s.tags = tags }
+
 // Begin implements Scheduler.
 func (s *ByActor) Begin(style sim.Style, r *sim.Rand, steps int) {
 	s.style, s.rand, s.steps = style, r, steps
@@ -40,7 +46,7 @@ func (s *ByActor) Begin(style sim.Style, r *sim.Rand, steps int) {
 	if style != sim.Uniform {
 		s.taken, s.tick, s.deciders = [256]uint32{}, 0, s.core.Run.Deciders
 		s.shuffle(len(s.order))
-		s.draw(style, r)
+		s.drawProfile()
 		s.epochLeft = s.epochLength()
 	}
 }
@@ -52,15 +58,18 @@ func (s *ByActor) Next() (Event, bool) {
 	}
 	// A decision is a natural turning point: what follows must contradict it.
 	decided := s.core.Run.Deciders != s.deciders
-	if s.epochLeft--; s.epochLeft < 0 || decided && s.turnsOnDecision {
+	if decided {
 		s.deciders = s.core.Run.Deciders
+		s.remember(s.core.Step-s.drawnAt, s.rand)
+	}
+	if s.epochLeft--; s.epochLeft < 0 || decided && s.turnsOnDecision {
 		s.nextEpoch()
 	}
 	if event, ok := s.nextFavoured(); ok {
 		return event, true
 	}
 	// All that is left is starved, so the profile has had its day.
-	s.draw(s.style, s.rand)
+	s.drawProfile()
 	return s.nextUniform()
 }
 
@@ -100,10 +109,13 @@ func (s *ByActor) nextEpoch() {
 	switch s.rand.Intn(4) {
 	case 0:
 		s.shuffle(len(s.order))
-		s.draw(s.style, s.rand)
+		s.drawProfile()
 	case 1:
 		s.shuffle(len(s.order))
 	default:
+		if s.rand.OneIn(2) {
+			s.drawSides(s.drawStarved(), s.rand)
+		}
 		for range s.rand.Between(1, s.leaders) {
 			leader := s.order[0]
 			copy(s.order, s.order[1:])

@@ -32,6 +32,7 @@ type Generator struct {
 	// faulty has the senders that may fail in this round.
 	faulty uint64
 	groups [MaxGroups]group
+	past   []sim.Move
 	drawn  bool
 }
 
@@ -39,6 +40,8 @@ type Generator struct {
 type mix struct {
 	// healthy is the chance that a round has no fault.
 	healthy int
+	// stormy is the number of rounds left that may have a fault, or negative if there is no end to them.
+	stormy int
 	// lasting is the chance that a round keeps the last one's groups and faulty senders.
 	lasting int
 	// heard and forged are the chances for one message, in the swarm style.
@@ -65,6 +68,10 @@ func (g *Generator) Begin(style sim.Style, r *sim.Rand) {
 		return
 	}
 	g.healthy = [...]int{0, 0, 4, 10}[r.Intn(4)]
+	if g.stormy = -1; r.OneIn(3) {
+		// Often one bad round does the harm, and only good ones bring it to light.
+		g.stormy = r.Scale(3)
+	}
 	g.lasting = [...]int{0, 0, 8, 14}[r.Intn(4)]
 	if style == sim.Swarm {
 		g.heard, g.forged, g.crashed = r.Between(1, 16), r.Intn(17), 0
@@ -100,17 +107,17 @@ func (g *Generator) DrawCoordinators(round []sim.Move, good bool) {
 	}
 }
 
-// Draw sets the heard and forged sets of a round. The senders of equal messages
+// Draw sets the heard and forged sets of the round after the past ones. The senders of equal messages
 // to receiver p are in classes(p), and the suspects have left an earlier kernel.
-func (g *Generator) Draw(round []sim.Move, classes func(p int) []uint64, suspects uint64) {
-	if g.style != sim.Uniform && g.chance(g.healthy) {
+func (g *Generator) Draw(round, past []sim.Move, classes func(p int) []uint64, suspects uint64) {
+	if g.style != sim.Uniform && (g.stormy == 0 || g.chance(g.healthy)) {
 		for p := range round {
 			round[p].Heard, round[p].Forged = g.everyone, 0
 		}
 		return
 	}
 	fresh := g.style == sim.Uniform || !g.drawn || !g.chance(g.lasting)
-	g.drawn = true
+	g.drawn, g.stormy, g.past = true, g.stormy-1, past
 	if fresh {
 		g.drawFaulty(suspects)
 	}

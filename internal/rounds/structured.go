@@ -28,11 +28,14 @@ const (
 	hearsOwnGroup
 	// hearsSome hears any number of senders, whatever they say.
 	hearsSome
+	// hearsTheUninformed hears those who missed the most of some earlier round.
+	hearsTheUninformed
 )
 
 var outlooks = [...]outlook{
 	hearsAll, hearsAll, hearsLeast, hearsLeast, hearsOne, hearsOne, hearsOne, hearsOneBarelyAhead,
 	hearsOneBarelyAhead, hearsOneBarelyAhead, hearsOneAndSome, hearsOneAndSome, hearsAllButOne, hearsAllButOne, hearsOwnGroup, hearsSome,
+	hearsTheUninformed, hearsTheUninformed,
 }
 
 type group struct {
@@ -132,11 +135,35 @@ func (g *Generator) drawView(view *sim.Move, group *group, classes []uint64) (co
 		view.Heard = group.members
 	case hearsSome:
 		view.Heard = r.Some(g.everyone, r.Intn(g.n+1))
+	case hearsTheUninformed:
+		view.Heard = g.uninformed(&r)
 	}
 	view.Heard |= view.Forged
 	hearIntact(view, g.everyone&^g.faulty)
 	topUp(view, g.predicate.MinHeard, g.predicate.MinIntact, g.everyone, &r)
 	return copied
+}
+
+// uninformed returns the receivers that heard fewer than the best informed, in the
+// more evenly divided of two earlier rounds.
+func (g *Generator) uninformed(r *sim.Rand) uint64 {
+	var chosen uint64
+	for try := 0; try < 2 && len(g.past) > 0; try++ {
+		round := g.past[r.Intn(len(g.past)/g.n)*g.n:][:g.n]
+		var set uint64
+		most := 0
+		for p := range round {
+			if heard := size(round[p].Heard); heard > most {
+				most, set = heard, sim.Everyone(p)
+			} else if heard < most {
+				set |= 1 << p
+			}
+		}
+		if size(set)*(g.n-size(set)) > size(chosen)*(g.n-size(chosen)) {
+			chosen = set
+		}
+	}
+	return chosen
 }
 
 func (g *Generator) drawForgedCount(r *sim.Rand) int {

@@ -106,7 +106,7 @@ func (s *Searcher) Next(checks sim.PropertySet) Strategy {
 	}
 	sim.Execute(s.machine, plan)
 	if strategy == Edge {
-		s.edge.learn(s.run, s.info)
+		s.edge.learn(s.run, plan, s.info)
 	}
 	fresh := 0
 	if plan.Observe {

@@ -3,22 +3,26 @@ package shrink
 import (
 	"context"
 
+	"github.com/quorumfuzz/quorumfuzz/internal/finding"
 	"github.com/quorumfuzz/quorumfuzz/internal/search"
 	"github.com/quorumfuzz/quorumfuzz/internal/sim"
 )
 
-const (
-	// patience is the work after which the search for a shorter run gives up, if it has found none.
-	patience = 2_000_000
-	// shortenBudget bounds that search as a whole.
-	shortenBudget = 4 * patience
-)
+// patienceFor is the work after which the search for a shorter run gives up, if it has found none.
+// Four times as much bounds that search as a whole.
+func patienceFor(info *sim.Info) int {
+	if info.Model == finding.Rounds {
+		return 600_000 + 25_000*info.Processes
+	}
+	return 1_500_000
+}
 
 // Shorten looks for a run with fewer steps that no edit of this one leads to: other inputs, other
 // processes, another order. It searches under a bound just below the best length, and around
 // the best schedule, and cuts down whatever breaks the property.
 func Shorten(ctx context.Context, machine sim.Machine, c *Case, seed uint64) {
-	s := newShrinker(ctx, machine, c, shortenBudget)
+	patience := patienceFor(&machine.Shared().Info)
+	s := newShrinker(ctx, machine, c, 4*patience)
 	searcher, r := search.New(machine, search.Auto, seed), sim.Rand(seed)
 	other := &Case{Violation: c.Violation, Checks: c.Checks}
 	trimmer := newShrinker(ctx, machine, other, 0)
