@@ -28,7 +28,9 @@ type app struct {
 	terminal *os.File
 	log      *zap.Logger
 
-	storeLocation       string
+	storeLocation string
+	// storeFlag is what a suggested command must end with to find the same store: often nothing.
+	storeFlag           string
 	json                bool
 	logLevel, logFormat string
 

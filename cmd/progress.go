@@ -40,7 +40,7 @@ func (d *display) say(format string, args ...any) {
 
 func (d *display) Started(s pool.Start) {
 	d.began, d.nextLine = s.Record.Used, s.Record.Used+firstLineAfter
-	what := fmt.Sprintf("%s (%s)", d.plan.Name, render.Count(len(d.plan.Entries), "target"))
+	what := fmt.Sprintf("%s (%s entries)", d.plan.Name, render.Number(len(d.plan.Entries)))
 	if e := d.plan.Entries[0]; len(d.plan.Entries) == 1 {
 		what = e.Label()
 	}

@@ -74,6 +74,7 @@ func writeReport(path string, text func() string) error {
 
 // report prints a summary, and writes the files that were asked for.
 func (a *app) report(s *summary.Summary, files *reportFlags) error {
+	s.StoreFlag = a.storeFlag
 	filesErr := files.write(s)
 	if a.json {
 		return errors.Join(filesErr, a.printJSON(s))

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"regexp"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -96,10 +98,23 @@ func (a *app) start(c *cobra.Command, _ []string) (err error) {
 	if err := cmp.Or(c.ValidateRequiredFlags(), c.ValidateFlagGroups()); err != nil {
 		return err
 	}
+	if a.storeLocation != "" {
+		a.storeFlag = " --store " + shellWord(hidePasswords(a.storeLocation))
+	}
 	a.storeLocation = cmp.Or(a.storeLocation, os.Getenv(storeVariable), connect.DefaultLocation)
 	if a.log, err = a.newLogger(c); err != nil {
 		return err
 	}
 	a.started = true
 	return nil
+}
+
+var plainWord = regexp.MustCompile(`^[\w./:@-]+$`)
+
+// shellWord quotes text, where it must be, so that a pasted command takes it as it is.
+func shellWord(text string) string {
+	if plainWord.MatchString(text) {
+		return text
+	}
+	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }

@@ -61,6 +61,13 @@ func TestRunFirstEndsAtOnce(t *testing.T) {
 	wantText(t, out.stdout, "within-limit violated", "replay:", "New findings", "adder FAILED: 1 unexpected finding")
 }
 
+func TestTheReplayCommandNamesTheStore(t *testing.T) {
+	c := newCLI(t, pooltest.Adder)
+	c.store = filepath.Join(c.dir, "it's $mine.db")
+	out := c.expect(exitViolation, "run", "adder", "-p", "limit=1", "-p", "slack=1", "--first")
+	wantText(t, out.stdout, " --store '"+filepath.Join(c.dir, `it'\''s $mine.db'`)+"\n")
+}
+
 func TestRunWarnsOfAGoalNeverReached(t *testing.T) {
 	out := newCLI(t, pooltest.Adder).expect(exitOK, "run", "adder", "-p", "goal=11", "--runs", "500")
 	wantText(t, out.stdout, "Goals never reached:\n  adder n=2 goal=11: sum-reached")
@@ -85,7 +92,7 @@ func TestRunRefusesBadInputBeforeAnyWork(t *testing.T) {
 		"night.yaml":                   "put --config before it",
 		"adder -p limt=3":              `did you mean "limit"?`,
 		"adder -p limit":               "NAME=VALUE",
-		"adder --property postive":     `did you mean "positive"?`,
+		"adder --property positiv":     `did you mean "positive"?`,
 		"adder --strategy unifrom":     `did you mean "uniform"?`,
 		"adder --engine nativ":         `did you mean "native"?`,
 		"adder --corpus ignor":         `did you mean "ignore"?`,
@@ -123,7 +130,8 @@ func TestRunLogsJSONWithoutThePassword(t *testing.T) {
 	c := newCLI(t, pooltest.Adder)
 	c.store = "redis://:hunter2@" + redis.Addr()
 	args := strings.Fields("run adder -p limit=1 -p slack=1 --runs 500 --seed 1 --log-format json --log-level debug")
-	logs := c.expect(exitViolation, args...).stderr
+	out := c.expect(exitViolation, args...)
+	logs := out.stderr
 	wantText(t, logs, `"msg":"campaign started"`, `"msg":"finding"`, `"msg":"campaign ended"`, "could lose findings", redis.Addr())
 	for line := range strings.Lines(logs) {
 		if !json.Valid([]byte(line)) {
@@ -132,8 +140,8 @@ func TestRunLogsJSONWithoutThePassword(t *testing.T) {
 	}
 	redis.Kill()
 	unreachable := c.expect(exitFailure, args...).stderr
-	if wantText(t, unreachable, redis.Addr()); strings.Contains(logs+unreachable, "hunter2") {
-		t.Errorf("the password shows in:\n%s%s", logs, unreachable)
+	if wantText(t, unreachable, redis.Addr()); strings.Contains(out.stdout+logs+unreachable, "hunter2") {
+		t.Errorf("the password shows in:\n%s%s%s", out.stdout, logs, unreachable)
 	}
 }
 

@@ -120,7 +120,9 @@ func TestALargeSweepHoldsFewSessions(t *testing.T) {
 		}
 		return nil
 	}
-	p.fuzz(ctx)
+	if _, cause := p.fuzz(ctx); !errors.Is(cause, context.Canceled) {
+		t.Fatal(cause)
+	}
 	if spy.mostOpen > maxIdleSessions+2 || spy.open != 0 || len(p.sessions.exchanges) != 0 {
 		t.Errorf("%d sessions at once, %d left, %d exchanges left", spy.mostOpen, spy.open, len(p.sessions.exchanges))
 	}

@@ -116,7 +116,7 @@ func TestBudgetsAreMetExactlyHoweverWorkersInterleave(t *testing.T) {
 			turn    *turn
 			claimed int
 		}
-		workers := make([]worker, rapid.IntRange(1, 4).Draw(t, "workers"))
+		workers := slices.Repeat([]worker{{}}, rapid.IntRange(1, 4).Draw(t, "workers"))
 		c := newClocked(rapid.SampledFrom([]time.Duration{0, time.Second}).Draw(t, "time"), len(workers), entries...)
 		done := make([]uint64, len(budgets))
 		for len(workers) > 0 {

@@ -53,7 +53,7 @@ func (s *Summary) JUnit() string {
 	}
 	uses := map[string]int{}
 	for i := range s.Entries {
-		c := s.Entries[i].junitCase(findings)
+		c := s.junitCase(&s.Entries[i], findings)
 		// CI systems merge cases of one name.
 		if uses[c.Name]++; uses[c.Name] > 1 {
 			c.Name += " #" + strconv.Itoa(uses[c.Name])
@@ -75,7 +75,7 @@ func (s *Summary) JUnit() string {
 	return xml.Header + string(text) + "\n"
 }
 
-func (e *Entry) junitCase(findings map[string]*Finding) junitCase {
+func (s *Summary) junitCase(e *Entry, findings map[string]*Finding) junitCase {
 	c := junitCase{
 		Class: render.Safe(e.Target), Name: render.Safe(e.label), Time: junitSeconds(e.Seconds),
 		Output: fmt.Sprintf("%s in %s", verdictText[e.Verdict], render.Count(e.Runs, "run")),
@@ -93,7 +93,7 @@ func (e *Entry) junitCase(findings map[string]*Finding) junitCase {
 			if c.Failure == nil {
 				c.Failure = &junitProblem{Message: render.Safe(render.Headline(f.Property, f.Message)), Type: render.Safe(f.Property)}
 			}
-			c.Failure.Text += f.explain() + "\n"
+			c.Failure.Text += s.explain(f) + "\n"
 		}
 	case Silent:
 		c.Failure = &junitProblem{Message: e.silence(), Type: "silent canary"}

@@ -90,12 +90,12 @@ func (s *Summary) featured() []*Finding {
 }
 
 // explain spells out a counterexample or, if none is at hand, says how to see it.
-func (f *Finding) explain() string {
+func (s *Summary) explain(f *Finding) string {
 	if len(f.source.Witnesses) == 0 {
 		return fmt.Sprintf("%s\n%s\nshow:     quorumfuzz show %s\n", render.Safe(render.Headline(f.Property, f.Message)),
-			render.Safe(f.Label), render.ShortID(f.ID))
+			render.Safe(f.Label), render.ShortID(f.ID)+render.Safe(s.StoreFlag))
 	}
-	return render.Text(&f.source, render.Options{Replay: render.ReplayCommand(f.ID, "")})
+	return render.Text(&f.source, render.Options{Replay: render.ReplayCommand(f.ID, "") + s.StoreFlag})
 }
 
 // table has a heading, and a row for each entry.

@@ -44,6 +44,9 @@ type Summary struct {
 	Findings []Finding `json:"findings"`
 	Entries  []Entry   `json:"entries"`
 
+	// StoreFlag, such as " --store night.db", ends the commands that the summary suggests.
+	StoreFlag string `json:"-"`
+
 	started   time.Time
 	curtailed bool
 }

@@ -20,12 +20,12 @@ func (s *Summary) Text() string {
 		if f.Expected {
 			out.WriteString("An expected violation, to show what a finding looks like:\n\n")
 		}
-		out.WriteString(f.explain() + "\n")
+		out.WriteString(s.explain(f) + "\n")
 	}
 	rows := s.table()
 	out.WriteString(render.Table("lrrll", rows[:min(len(rows), 1+mostRows)]))
 	if more := len(s.Entries) - mostRows; more > 0 {
-		fmt.Fprintf(&out, "… and %s more: quorumfuzz coverage --campaign %s\n", render.Number(more), render.Safe(s.Campaign))
+		fmt.Fprintf(&out, "… and %s more: quorumfuzz coverage --campaign %s\n", render.Number(more), render.Safe(s.Campaign+s.StoreFlag))
 	}
 	for _, r := range s.remarks() {
 		fmt.Fprintf(&out, "\n%s:\n", r.title)
@@ -51,7 +51,7 @@ func (s *Summary) Markdown() string {
 		}
 	}
 	for _, f := range s.featured() {
-		text := f.explain()
+		text := s.explain(f)
 		fence := backticksAround(text, 3)
 		fmt.Fprintf(&out, "\n## Counterexample %s\n\n%stext\n%s%s\n", code(render.ShortID(f.ID)), fence, text, fence)
 	}
