@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime"
 	"runtime/debug"
 	"strings"
 	"time"
@@ -21,8 +20,6 @@ import (
 )
 
 func init() { register(exploreCommand) }
-
-const maxExploreWorkers = 1024
 
 type exploreFlags struct {
 	targetFlags
@@ -57,7 +54,7 @@ Exit status: 1 for a violation that has not been accepted, else 0, complete or n
 		RunE:              func(c *cobra.Command, args []string) error { return a.explore(c.Context(), args[0], &flags) },
 	}
 	flags.add(c, a)
-	c.Flags().IntVar(&flags.workers, "workers", runtime.GOMAXPROCS(0), "cores to use")
+	addWorkers(c, &flags.workers)
 	c.Flags().Uint64Var(&flags.maxStates, "max-states", 0, "stop after this many states (default no limit)")
 	c.Flags().StringVar(&flags.maxMemory, "max-memory", "4GiB", "stop when the states take this `size`, such as 500MB or 16GiB")
 	c.Flags().DurationVar(&flags.time, "time", 0, "stop after this long, such as 30s or 8h (default no limit)")
@@ -68,8 +65,6 @@ Exit status: 1 for a violation that has not been accepted, else 0, complete or n
 func (f *exploreFlags) options() (explore.Options, error) {
 	o := explore.Options{Workers: f.workers, MaxStates: f.maxStates, HangAfter: f.hangAfter}
 	switch {
-	case f.workers < 1 || f.workers > maxExploreWorkers:
-		return o, fmt.Errorf("--workers is %d: it must be from 1 to %d", f.workers, maxExploreWorkers)
 	case f.time < 0:
 		return o, fmt.Errorf("--time is %v: it must not be negative", f.time)
 	case f.hangAfter <= 0:
@@ -99,6 +94,7 @@ func (a *app) explore(ctx context.Context, target string, flags *exploreFlags) e
 		return err
 	}
 	defer st.Close()
+	a.warnOfSettings(ctx, st)
 	if broken := instance.BrokenBounds(); len(broken) > 0 {
 		fmt.Fprintf(a.stderr, "Note: %s is proved only for %s.\n", render.Safe(instance.Target.Name), render.Safe(strings.Join(broken, " and ")))
 	}

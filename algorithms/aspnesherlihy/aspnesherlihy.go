@@ -44,6 +44,9 @@ func (k *constants) spec() actions.Spec[state] {
 		Invariants: k.invariants(),
 		Goals:      k.goals(),
 		Steps:      k.n * stepsAlone,
+		CutOff: func(s *state) bool {
+			return !s.all(func(p *process) bool { return p.pc.decided() || int(p.round) < k.rounds })
+		},
 	}
 	for i := range k.n {
 		spec.Actions = append(spec.Actions, k.process(i)...)

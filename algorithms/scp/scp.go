@@ -56,7 +56,8 @@ func (k *constants) spec() actions.Spec[state] {
 		},
 		Goals: k.goals(),
 		// No node takes an action twice, so every run ends by itself.
-		Steps: 6*k.n*k.counters*k.values + 1,
+		Steps:  6*k.n*k.counters*k.values + 1,
+		CutOff: func(s *state) bool { return !s.everyoneDecided() },
 	}
 	for n := range k.n {
 		for counter := 1; counter <= k.counters; counter++ {
@@ -161,9 +162,7 @@ func (k *constants) next(n int, b ballot) []action {
 }
 
 func (k *constants) goals() []actions.Goal[state] {
-	goals := []actions.Goal[state]{{Name: "everyone-decides", Reached: func(s *state) bool {
-		return s.anyBallot(func(of *statements) harness.Set { return of.externalized })|s.byz == harness.Everyone(k.n)
-	}}}
+	goals := []actions.Goal[state]{{Name: "everyone-decides", Reached: (*state).everyoneDecided}}
 	if k.counters > 1 && k.values > 1 {
 		goals = append(goals, actions.Goal[state]{Name: "decides-against-own-vote", Reached: (*state).decidedAgainstOwnVote})
 	}

@@ -101,19 +101,20 @@ func (s *state) onePreparedValue() bool {
 	return true
 }
 
-// anyBallot returns the nodes that have said something of any ballot.
-func (s *state) anyBallot(sayers func(*statements) harness.Set) harness.Set {
+func (s *state) deciders() harness.Set {
 	var nodes harness.Set
 	for _, row := range s.said {
 		for value := range row {
-			nodes |= sayers(&row[value])
+			nodes |= row[value].externalized
 		}
 	}
 	return nodes
 }
 
+func (s *state) everyoneDecided() bool { return s.deciders()|s.byz == harness.Everyone(len(s.node)) }
+
 func (s *state) decidedAgainstOwnVote() bool {
-	for n := range s.anyBallot(func(of *statements) harness.Set { return of.externalized }).All() {
+	for n := range s.deciders().All() {
 		decided := int(s.lastExternalized(n).value)
 		for _, row := range s.said {
 			for value := range row {

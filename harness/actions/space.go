@@ -13,6 +13,7 @@ type space[S any] struct {
 
 	loaded     []byte
 	decisions  []harness.Value
+	whens      []func(*S) bool
 	enabled    []int
 	transition sim.Transition
 	// action is the action in hand, or -1 between actions, and picks are its choices.
@@ -24,6 +25,10 @@ type space[S any] struct {
 func newSpace[S any](w *world[S], checks sim.PropertySet) *space[S] {
 	w.Begin(&sim.Plan{Checks: checks})
 	s := &space[S]{world: w, checks: checks, memory: sim.NewMemory(w.Core)}
+	for i := range w.spec.Actions {
+		s.whens = append(s.whens, w.spec.Actions[i].When)
+	}
+	s.enabled = make([]int, len(s.whens))
 	if w.spec.Decision != nil {
 		s.decisions = make([]harness.Value, w.Info.Processes)
 	}
@@ -57,8 +62,9 @@ func (s *space[S]) Load(state []byte) {
 }
 
 func (s *space[S]) readDecisions() {
-	for p := range s.decisions {
-		s.decisions[p] = s.spec.Decision(s.state, p)
+	decisions, decision, state := s.decisions, s.spec.Decision, s.state
+	for p := range decisions {
+		decisions[p] = decision(state, p)
 	}
 }
 
@@ -76,19 +82,14 @@ func (s *space[S]) Inspect() sim.Inspection {
 }
 
 func (s *space[S]) Expand(visit func(*sim.Transition) bool) {
-	s.enabled = s.enabled[:0]
-	for i := range s.spec.Actions {
-		if s.spec.Actions[i].When(s.state) {
-			s.enabled = append(s.enabled, i)
-		}
-	}
+	enabled := s.listEnabled()
 	acrossStep := s.checks&s.stepInvariants != 0
 	if acrossStep {
 		s.before.Load(s.loaded)
 	}
 	changed := false
 	s.Picker.Open(&s.picks, nil)
-	for _, s.action = range s.enabled {
+	for _, s.action = range enabled {
 		s.Picker.BeginListing()
 		for more := true; more; more = s.Picker.Advance() {
 			if changed {
@@ -107,6 +108,17 @@ func (s *space[S]) Expand(visit func(*sim.Transition) bool) {
 			}
 		}
 	}
+}
+
+func (s *space[S]) listEnabled() []int {
+	enabled, state, count := s.enabled, s.state, 0
+	for i, when := range s.whens {
+		// Written so that it compiles to no branch, which would be mispredicted.
+		if enabled[count] = i; when(state) {
+			count++
+		}
+	}
+	return enabled[:count]
 }
 
 // arrive makes the transition to the state in the cell.

@@ -12,8 +12,8 @@ import (
 // Spec is a specification with the state S. S may hold numbers, strings, structs,
 // arrays, slices, maps and pointers. Maps and pointers make it much slower.
 //
-// Coverage ignores the names of processes. To that end it takes a slice or array
-// of n elements to be indexed by process.
+// Coverage ignores the names of processes. To that end it takes a slice or array of n
+// elements to be indexed by process, unless its field has the tag `fuzz:"ordered"`.
 type Spec[S any] struct {
 	// State is the state before Init, with its slices made. Each run starts from a deep copy.
 	State S
@@ -45,6 +45,9 @@ type Spec[S any] struct {
 	// Steps is the default of the parameter "steps", which cuts a run off. Zero means 1000.
 	// It does not bound exploration.
 	Steps int
+	// CutOff reports whether a run that ends in this state has met a bound of the specification's
+	// own, such as its last round, with someone undecided. It counts as inconclusive. It may be nil.
+	CutOff func(s *S) bool
 }
 
 // Environment is the Process of an action that no process takes.

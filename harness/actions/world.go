@@ -167,6 +167,10 @@ func (w *world[S]) goalsReached(reached uint64) uint64 {
 	return reached
 }
 
-func (w *world[S]) Finish() {}
+func (w *world[S]) Finish() {
+	if w.spec.CutOff != nil && !w.Over && w.spec.CutOff(w.state) {
+		w.Run.CutOff = true
+	}
+}
 
 func (w *world[S]) Abstract() uint64 { return w.abstraction.Global(w.state) }

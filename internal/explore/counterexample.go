@@ -15,7 +15,8 @@ const amongRoots = -1
 
 // lead is a violation in a node, or on a transition out of it.
 type lead struct {
-	node         nodeID
+	node         fingerprint
+	index        uint32
 	depth, steps int
 	// stuck is the space whose transition in hand never returned, if the violation is a hang.
 	stuck sim.Space
@@ -26,19 +27,32 @@ func (l *lead) before(other *lead) bool {
 	return cmp.Or(cmp.Compare(l.steps, other.steps), cmp.Compare(l.node, other.node)) < 0
 }
 
-// report makes a finding of a lead. It is nil for a hang that does not recur.
-func (s *search) report(ctx context.Context, l *lead) (*finding.Finding, error) {
+// reproducibleNodes is the size up to which a search is made again for the sake of reproducible.
+const reproducibleNodes = 1_000_000
+
+// reproducible returns a search whose way to the violation does not depend on which worker came first:
+// that of one worker alone. Without it, only the violation and the length of the way are always the same.
+func (s *search) reproducible(ctx context.Context) *search {
+	if len(s.crew()) == 1 || s.ending() != Exhausted || s.nodes.Load() > reproducibleNodes {
+		return s
+	}
+	alone := &search{Options: Options{Workers: 1, HangAfter: s.HangAfter}, instance: s.instance}
+	if alone.supervise(ctx) != nil || alone.ending() != Exhausted || alone.best.Load() == nil {
+		return s
+	}
+	return alone
+}
+
+// report makes a finding of the best lead, even if ctx has ended. It is nil for a hang that does not recur.
+func (s *search) report(ctx context.Context) (*finding.Finding, error) {
+	l := s.best.Load()
 	space, err := newSpace(s.instance)
 	if err != nil {
 		return nil, err
 	}
-	var path []nodeID
-	if l.depth != amongRoots {
-		path = s.seen.path(l.node, l.depth)
-	}
 	r := retracer{space: space}
-	if !r.follow(path) {
-		return nil, s.errNondeterministic(len(r.schedule.Moves) / s.instance.Info.Width())
+	if l.depth != amongRoots && (!r.follow(s.trail.path(l.index, l.depth)) || r.node != l.node) {
+		return nil, s.errNondeterministic()
 	}
 	if l.stuck != nil {
 		survive(func() { l.stuck.Record(&r.schedule) })
@@ -53,7 +67,7 @@ func (s *search) report(ctx context.Context, l *lead) (*finding.Finding, error) 
 	sim.Execute(machine, &sim.Plan{Base: &r.schedule, Checks: stateChecks(s.instance), Observe: true})
 	violation := machine.Shared().Run.Violation
 	if violation.Property == "" {
-		return nil, s.errNondeterministic(l.steps)
+		return nil, s.errNondeterministic()
 	}
 	return s.instance.Report(ctx, &r.schedule, violation)
 }
@@ -70,18 +84,19 @@ func (s *search) confirmHang(schedule *sim.Schedule) (*finding.Finding, error) {
 	return &batch.Findings[0], nil
 }
 
-func (s *search) errNondeterministic(step int) error {
-	return fmt.Errorf("%s %w: a violation was found, but %s %d of the way there came out differently a second time. "+
+func (s *search) errNondeterministic() error {
+	return fmt.Errorf("%s %w: a violation was found, but the way there came out differently a second time. "+
 		"The target keeps something outside its state, changes the state in a guard or an invariant, "+
-		"or depends on map order, the clock or its own random numbers", s.instance.Target.Name, ErrNotExplorable, s.instance.Info.Unit(), step)
+		"or depends on map order, the clock or its own random numbers", s.instance.Target.Name, ErrNotExplorable)
 }
 
-// retracer recovers a schedule from fingerprints, by making each transition again.
+// retracer recovers a schedule from the trail, by making each transition again.
 type retracer struct {
 	space    sim.Space
 	schedule sim.Schedule
 	// state is nil until an initial state has been reached.
 	state []byte
+	node  fingerprint
 }
 
 // survive reports whether the target's code returned, rather than panicked.
@@ -97,6 +112,7 @@ func (r *retracer) take(wanted func(*sim.Transition) bool) (found bool) {
 		if found = wanted(t); found {
 			r.space.Record(&r.schedule)
 			r.state = append([]byte{}, t.State...)
+			r.node, _ = identify(t)
 		}
 		return !found
 	}
@@ -113,13 +129,14 @@ func (r *retracer) take(wanted func(*sim.Transition) bool) (found bool) {
 	return found
 }
 
-func (r *retracer) follow(path []nodeID) bool {
-	for _, next := range path {
-		leadsThere := func(t *sim.Transition) bool {
-			node, _ := identify(t)
-			return node == next && t.Violated == ""
+func (r *retracer) follow(path []uint32) bool {
+	for _, successor := range path {
+		var visited uint32
+		isNext := func(*sim.Transition) bool {
+			visited++
+			return visited > successor
 		}
-		if !r.take(leadsThere) {
+		if !r.take(isNext) {
 			return false
 		}
 	}

@@ -124,9 +124,6 @@ func Run(ctx context.Context, instance *engine.Instance, o Options) (*Result, er
 			result.Skipped = append(result.Skipped, name)
 		}
 	}
-	if err := s.hire(1); err != nil {
-		return nil, err
-	}
 	if err := s.supervise(ctx); err != nil {
 		return nil, err
 	}
@@ -136,8 +133,7 @@ func Run(ctx context.Context, instance *engine.Instance, o Options) (*Result, er
 func (s *search) conclude(ctx context.Context, result *Result) (err error) {
 	result.Progress, result.Ending = s.progress(), s.ending()
 	if lead := s.best.Load(); lead != nil {
-		// A counterexample in hand outlives Ctrl-C.
-		if result.Finding, err = s.report(context.WithoutCancel(ctx), lead); result.Finding != nil {
+		if result.Finding, err = s.reproducible(ctx).report(ctx); result.Finding != nil {
 			result.Shortest = result.Ending == Exhausted || lead.steps == result.Depth
 			// What lies deeper depends on which worker got how far.
 			result.Ending, result.States = Violation, s.settled.Load()

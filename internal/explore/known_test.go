@@ -1,7 +1,6 @@
 package explore_test
 
 import (
-	"strings"
 	"testing"
 
 	"github.com/quorumfuzz/quorumfuzz/algorithms"
@@ -77,12 +76,13 @@ func checkVerdict(t *testing.T, row known.Verdict, o explore.Options) bool {
 
 // isQuick picks the rows that take a moment.
 func isQuick(row known.Verdict) bool {
-	return row.Processes() <= 3 && !strings.Contains(row.String(), "disks=6")
+	quickPaxos := row.Params["read-quorum"] == "1" && row.Params["write-quorum"] == "1"
+	return row.Processes() <= 3 && row.Target != "disk-synod" && (row.Target != "last-voting" || quickPaxos)
 }
 
 func TestKnownVerdicts(t *testing.T) {
 	for _, row := range known.Verdicts() {
-		if !isQuick(row) || testing.Short() && row.Processes() > 2 {
+		if !isQuick(row) || testing.Short() && row.Shortest == 0 {
 			continue
 		}
 		t.Run(row.String(), func(t *testing.T) {

@@ -9,18 +9,27 @@ import (
 // blockStates is the unit in which work is shared out. It is small because one state of a round-based target can be much work.
 const blockStates = 32
 
-// block holds nodes that wait to be expanded, each as its ID, the length of its state, and the state.
+// block holds nodes that wait to be expanded, each as its fingerprint, the length of its state, and the state.
 type block struct {
-	data  []byte
-	count int
+	data []byte
+	// links are the nodes' part of the trail, which begins at the index first.
+	links []link
+	first uint32
+}
+
+// node is a node in hand.
+type node struct {
+	id    fingerprint
+	index uint32
+	state []byte
 }
 
 const recordHeader = 8 + 4
 
-func (b *block) all(yield func(nodeID, []byte) bool) {
-	for rest := b.data; len(rest) > 0; {
+func (b *block) all(yield func(node) bool) {
+	for rest, index := b.data, b.first; len(rest) > 0; index++ {
 		end := recordHeader + int(binary.LittleEndian.Uint32(rest[8:]))
-		if !yield(nodeID(binary.LittleEndian.Uint64(rest)), rest[recordHeader:end]) {
+		if !yield(node{fingerprint(binary.LittleEndian.Uint64(rest)), index, rest[recordHeader:end]}) {
 			return
 		}
 		rest = rest[end:]
@@ -46,7 +55,7 @@ func (p *blockPool) get() *block {
 }
 
 func (p *blockPool) put(b *block) {
-	b.data, b.count = b.data[:0], 0
+	b.data = b.data[:0]
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.free = append(p.free, b)
@@ -55,24 +64,27 @@ func (p *blockPool) put(b *block) {
 // queue collects one worker's share of the next depth.
 type queue struct {
 	pool   *blockPool
+	trail  *trail
 	blocks []*block
 }
 
-func (q *queue) add(id nodeID, state []byte) {
-	if len(q.blocks) == 0 || q.blocks[len(q.blocks)-1].count == blockStates {
-		q.blocks = append(q.blocks, q.pool.get())
+func (q *queue) add(id fingerprint, state []byte, from link) {
+	if len(q.blocks) == 0 || len(q.blocks[len(q.blocks)-1].links) == blockStates {
+		b := q.pool.get()
+		b.links, b.first = q.trail.reserve()
+		q.blocks = append(q.blocks, b)
 	}
 	b := q.blocks[len(q.blocks)-1]
 	if size := recordHeader + len(state); len(b.data)+size > cap(b.data) {
 		// The states still to come are likely to be of this size too, unless they are huge.
 		const mostAhead = 64 << 10
-		room := len(b.data) + size + min((blockStates-b.count-1)*size, max(mostAhead, len(b.data)))
+		room := len(b.data) + size + min((blockStates-len(b.links)-1)*size, max(mostAhead, len(b.data)))
 		q.pool.bytes.Add(int64(room - cap(b.data)))
 		b.data = append(make([]byte, 0, room), b.data...)
 	}
 	b.data = binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint64(b.data, uint64(id)), uint32(len(state)))
 	b.data = append(b.data, state...)
-	b.count++
+	b.links = append(b.links, from)
 }
 
 // moveTo empties the queue onto the end of a level.

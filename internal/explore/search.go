@@ -18,6 +18,7 @@ type search struct {
 
 	seen   seen
 	blocks blockPool
+	trail  trail
 
 	states, nodes, expanded atomic.Uint64
 	// settled is the number of states up to the depth in hand.
@@ -48,7 +49,9 @@ func (s *search) offer(l *lead) {
 	}
 }
 
-func (s *search) bytes() uint64 { return uint64(s.seen.slabs.bytes.Load() + s.blocks.bytes.Load()) }
+func (s *search) bytes() uint64 {
+	return uint64(s.seen.slabs.bytes.Load()+s.blocks.bytes.Load()) + s.trail.bytes()
+}
 
 func (s *search) progress() Progress {
 	expanded, nodes := s.expanded.Load(), s.nodes.Load()
@@ -116,6 +119,9 @@ const (
 // supervise runs the search on other goroutines, so that it can return even if the target's code does not.
 func (s *search) supervise(ctx context.Context) error {
 	s.started = time.Now()
+	if err := s.hire(1); err != nil {
+		return err
+	}
 	done := make(chan error, 1)
 	go func() { done <- s.breadthFirst() }()
 	ticker := time.NewTicker(tick)
@@ -155,7 +161,9 @@ func (s *search) findHang() bool {
 		}
 		if w.silentTicks > int(s.HangAfter/tick) {
 			s.stop(Stalled)
-			s.best.CompareAndSwap(nil, &lead{node: w.current, depth: w.level, steps: w.steps, stuck: w.space})
+			hang := w.lead()
+			hang.stuck = w.space
+			s.best.CompareAndSwap(nil, hang)
 			return true
 		}
 	}

@@ -8,25 +8,23 @@ import (
 	"github.com/quorumfuzz/quorumfuzz/internal/sim"
 )
 
-// nodeID is the fingerprint of a node: a state of the specification, with what the oracles
-// remember of the way there. Its top bits choose a shard, and depend on the state alone.
-type nodeID uint64
+// fingerprint stands for a state of the specification, or for a node: such a state together
+// with what the oracles remember of the way there. It is never 0.
+type fingerprint uint64
 
 const (
 	shardBits = 10
-	keyBits   = 64 - shardBits
-	keyMask   = 1<<keyBits - 1
-	// A table has no need to store the shard's bits, so they hold a tag: the node's depth plus one, up to this.
-	deepestTag = 1<<shardBits - 1
+	keyMask   = 1<<(64-shardBits) - 1
 )
 
-// identify returns the fingerprints of a transition's node and of its state. They are equal if the oracles remember nothing.
-func identify(t *sim.Transition) (node, variables nodeID) {
-	variables = nodeID(xxhash.Sum64(t.State[:t.Variables]))
+// identify returns the fingerprints of a transition's node and of its state. They are equal
+// if the oracles remember nothing, and they always lie in the same shard.
+func identify(t *sim.Transition) (node, state fingerprint) {
+	state = fingerprint(max(xxhash.Sum64(t.State[:t.Variables]), 1))
 	if t.Variables == len(t.State) {
-		return variables, variables
+		return state, state
 	}
-	return variables&^keyMask | nodeID(xxhash.Sum64(t.State))&keyMask, variables
+	return max(state&^keyMask|fingerprint(xxhash.Sum64(t.State))&keyMask, 1), state
 }
 
 // seen holds the fingerprints of all that a search has reached.
@@ -39,7 +37,6 @@ type seen struct {
 
 type shard struct {
 	sync.Mutex
-	// nodes maps each node to its parent.
 	nodes table
 	// remembered has the states of the nodes in which the oracles remember something.
 	remembered table
@@ -47,7 +44,7 @@ type shard struct {
 	_          [8]byte // fills a cache line
 }
 
-func (s *seen) shardOf(id nodeID) *shard { return &s.shards[id>>keyBits] }
+func (s *seen) shardOf(f fingerprint) *shard { return &s.shards[f>>(64-shardBits)] }
 
 func (s *seen) lock(sh *shard) {
 	if s.shared {
@@ -62,49 +59,31 @@ func (s *seen) unlock(sh *shard) {
 }
 
 // warm brings a node's slot into the cache.
-func (s *seen) warm(id nodeID) { s.shardOf(id).nodes.warm(id, pairs) }
+func (s *seen) warm(node fingerprint) { s.shardOf(node).nodes.warm(node) }
 
-// add records an arrival, and says whether its node and its state are new.
-func (s *seen) add(a *arrival, depth int) (newNode, newState bool) {
-	sh, tag := s.shardOf(a.node), uint64(min(depth+1, deepestTag))
+// add records a node, and says whether it and its state are new.
+func (s *seen) add(node, state fingerprint) (newNode, newState bool) {
+	sh := s.shardOf(node)
 	s.lock(sh)
-	slot, newNode := sh.nodes.insert(a.node, tag, pairs, &s.slabs)
-	// Keeping the least parent makes the counterexample independent of which worker came first.
-	if newNode || slot[0]>>keyBits == tag && tag != deepestTag && uint64(a.parent) < slot[1] {
-		slot[1] = uint64(a.parent)
-	}
-	switch {
+	switch newNode = sh.nodes.add(node, &s.slabs); {
 	case !newNode:
-	case a.node == a.variables:
-		newState = sh.remembered.find(a.variables, singles) == nil
+	case node == state:
+		newState = !sh.remembered.has(state)
 	default:
-		_, first := sh.remembered.insert(a.variables, 1, singles, &s.slabs)
-		newState = first && sh.nodes.find(a.variables, pairs) == nil
+		newState = sh.remembered.add(state, &s.slabs) && !sh.nodes.has(state)
 	}
 	s.unlock(sh)
 	return newNode, newState
 }
 
-// path returns the nodes from an initial one to this one, which lies at this depth.
-func (s *seen) path(id nodeID, depth int) []nodeID {
-	path := make([]nodeID, depth+1)
-	for i := depth; i >= 0; i-- {
-		sh := s.shardOf(id)
-		sh.Lock()
-		path[i], id = id, nodeID(sh.nodes.find(id, pairs)[1])
-		sh.Unlock()
+func (s *seen) addAbstract(states []fingerprint) {
+	for _, state := range states {
+		s.shardOf(state).abstract.warm(state)
 	}
-	return path
-}
-
-func (s *seen) addAbstract(hashes []uint64) {
-	for _, hash := range hashes {
-		s.shardOf(nodeID(hash)).abstract.warm(nodeID(hash), singles)
-	}
-	for _, hash := range hashes {
-		sh := s.shardOf(nodeID(hash))
+	for _, state := range states {
+		sh := s.shardOf(state)
 		s.lock(sh)
-		sh.abstract.insert(nodeID(hash), 1, singles, &s.slabs)
+		sh.abstract.add(state, &s.slabs)
 		s.unlock(sh)
 	}
 }
@@ -115,4 +94,14 @@ func (s *seen) abstractStates() uint64 {
 		count += uint64(s.shards[i].abstract.used)
 	}
 	return count
+}
+
+// recent is one worker's cache of what it has lately passed on to seen. Most transitions
+// lead to a node that a neighbouring state has just led to, and stop here.
+type recent [1 << 14]fingerprint
+
+func (r *recent) add(f fingerprint) (isNew bool) {
+	slot := &r[f%fingerprint(len(r))]
+	isNew, *slot = *slot != f, f
+	return isNew
 }

@@ -2,6 +2,7 @@ package explore
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -81,7 +82,7 @@ func (r *Result) Text(instance *engine.Instance, stored bool) string {
 		out.WriteString("The states that were not visited may have one.\n\n")
 	}
 	line("target", render.Instance(instance.Target.Name, instance.Params))
-	line("checked", strings.Join(append(r.Checked[:len(r.Checked):len(r.Checked)], "no panic or hang"), ", "))
+	line("checked", strings.Join(slices.Concat(r.Checked, []string{finding.Panic, finding.Hang}), ", "))
 	if len(r.Skipped) > 0 {
 		line("not checked", strings.Join(r.Skipped, ", ")+" (liveness is judged by run)")
 	}

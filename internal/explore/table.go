@@ -5,74 +5,57 @@ import (
 	"sync/atomic"
 )
 
-// The widths of a table's slots, in words.
-const (
-	singles = 1
-	pairs   = 2
-)
-
-// table is a hash table with linear probing. A slot's first word is its tag and key, or 0 if it is free.
-// All but warm need the shard's lock.
+// table is a set of fingerprints, with linear probing. All but warm need the shard's lock.
 type table struct {
-	words atomic.Pointer[[]uint64]
+	slots atomic.Pointer[[]uint64]
 	used  int
 }
 
-func (t *table) warm(id nodeID, width int) {
-	if words := t.words.Load(); words != nil {
+func (t *table) warm(f fingerprint) {
+	if slots := t.slots.Load(); slots != nil {
 		// Go has no prefetch, but it keeps an atomic load whose result is unused.
-		atomic.LoadUint64(&(*words)[int(id)*width&(len(*words)-1)])
+		atomic.LoadUint64(&(*slots)[int(f)&(len(*slots)-1)])
 	}
 }
 
 // probe returns the slot that holds a key, or else the free one where it belongs.
-func probe(words []uint64, key uint64, width int) []uint64 {
-	for i := int(key) * width; ; i += width {
-		i &= len(words) - 1
-		if word := words[i]; word == 0 || word&keyMask == key {
-			return words[i : i+width]
+func probe(slots []uint64, key uint64) *uint64 {
+	for i := int(key); ; i++ {
+		if slot := &slots[i&(len(slots)-1)]; *slot == 0 || *slot == key {
+			return slot
 		}
 	}
 }
 
-func (t *table) find(id nodeID, width int) []uint64 {
-	if t.used == 0 {
-		return nil
-	}
-	if slot := probe(*t.words.Load(), uint64(id)&keyMask, width); slot[0] != 0 {
-		return slot
-	}
-	return nil
-}
+func (t *table) has(f fingerprint) bool { return t.used > 0 && *probe(*t.slots.Load(), uint64(f)) != 0 }
 
-func (t *table) insert(id nodeID, tag uint64, width int, from *slabs) (slot []uint64, added bool) {
-	words := t.words.Load()
-	if words == nil || t.used*width >= len(*words)/4*3 {
-		words = t.grow(width, from)
+func (t *table) add(f fingerprint, from *slabs) (isNew bool) {
+	slots := t.slots.Load()
+	if slots == nil || t.used >= len(*slots)/4*3 {
+		slots = t.grow(from)
 	}
-	key := uint64(id) & keyMask
-	if slot = probe(*words, key, width); slot[0] != 0 {
-		return slot, false
+	slot := probe(*slots, uint64(f))
+	if *slot != 0 {
+		return false
 	}
-	atomic.StoreUint64(&slot[0], tag<<keyBits|key)
+	atomic.StoreUint64(slot, uint64(f))
 	t.used++
-	return slot, true
+	return true
 }
 
-func (t *table) grow(width int, from *slabs) *[]uint64 {
+func (t *table) grow(from *slabs) *[]uint64 {
 	var old []uint64
-	if words := t.words.Load(); words != nil {
-		old = *words
+	if slots := t.slots.Load(); slots != nil {
+		old = *slots
 	}
-	words := from.exchange(len(old), max(2*len(old), 4*width))
-	for i := 0; i < len(old); i += width {
-		if old[i] != 0 {
-			slot := probe(words, old[i]&keyMask, width)
-			slot[0], slot[width-1] = old[i], old[i+width-1]
+	slots := from.exchange(len(old), max(2*len(old), 8))
+	for _, key := range old {
+		if key != 0 {
+			*probe(slots, key) = key
 		}
 	}
-	t.words.Store(&words)
-	return &words
+	t.slots.Store(&slots)
+	return &slots
 }
 
 // slabs hands out the memory of tables, in pieces large enough for huge pages. All shards

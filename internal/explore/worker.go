@@ -16,16 +16,19 @@ type worker struct {
 	visit func(*sim.Transition) bool
 
 	// current is the node in hand, which lies level steps from an initial state.
-	current nodeID
-	state   []byte
+	current node
 	level   int
+	// successors counts the transitions visited from there.
+	successors uint32
 	// steps is the length of the run that the target's code is now asked about.
 	steps int
 
 	arrivals  []arrival
 	encoded   []byte
-	abstracts []uint64
+	abstracts []fingerprint
 	next      queue
+
+	recentNodes, recentAbstracts recent
 
 	reached, stateGoals uint64
 
@@ -37,12 +40,13 @@ type worker struct {
 
 // arrival is a successor that waits to be looked up. Its bytes end at end in worker.encoded.
 type arrival struct {
-	node, variables, parent nodeID
-	end                     int
+	node, state fingerprint
+	from        link
+	end         int
 }
 
 func newWorker(s *search, space sim.Space) *worker {
-	w := &worker{search: s, space: space, next: queue{pool: &s.blocks}}
+	w := &worker{search: s, space: space, next: queue{pool: &s.blocks, trail: &s.trail}}
 	w.visit = w.arrive
 	if slow, ok := space.(sim.Interruptible); ok {
 		slow.StopWhen(func() bool {
@@ -71,15 +75,14 @@ func (w *worker) visitLevel(level []*block, taken *atomic.Int64, depth int) {
 		if i >= len(level) {
 			break
 		}
-		for node, state := range level[i].all {
+		for w.current = range level[i].all {
 			if w.stopped.Load() != nil {
 				break
 			}
-			w.current, w.state = node, state
 			w.answer()
 			w.guarded(examine)
 		}
-		w.expanded.Add(uint64(level[i].count))
+		w.expanded.Add(uint64(len(level[i].links)))
 		w.blocks.put(level[i])
 	}
 	w.flush()
@@ -97,25 +100,31 @@ func (w *worker) guarded(callTarget func()) {
 	}
 }
 
-func (w *worker) found() { w.offer(&lead{node: w.current, depth: w.level, steps: w.steps}) }
+func (w *worker) found() { w.offer(w.lead()) }
+
+func (w *worker) lead() *lead {
+	return &lead{node: w.current.id, index: w.current.index, depth: w.level, steps: w.steps}
+}
 
 func (w *worker) examine() {
-	w.steps = w.level
-	w.space.Load(w.state)
+	w.steps, w.successors = w.level, 0
+	w.space.Load(w.current.state)
 	inspection := w.space.Inspect()
 	if inspection.Violated != "" {
 		w.found()
 		return
 	}
 	w.reached, w.stateGoals = w.reached|inspection.Goals, inspection.StateGoals
-	if w.abstracts = append(w.abstracts, inspection.Abstract); len(w.abstracts) == batchSize {
-		w.flushAbstracts()
+	if abstract := fingerprint(max(inspection.Abstract, 1)); w.recentAbstracts.add(abstract) {
+		if w.abstracts = append(w.abstracts, abstract); len(w.abstracts) == batchSize {
+			w.flushAbstracts()
+		}
 	}
 	if bound := w.space.Depth(); bound != 0 && w.level >= bound {
 		return
 	}
 	w.steps++
-	if best := w.best.Load(); best == nil || (&lead{node: w.current, steps: w.steps}).before(best) {
+	if best := w.best.Load(); best == nil || w.lead().before(best) {
 		w.space.Expand(w.visit)
 	}
 }
@@ -126,12 +135,16 @@ func (w *worker) arrive(t *sim.Transition) bool {
 		return false
 	}
 	w.answer()
-	node, variables := identify(t)
-	w.encoded = append(w.encoded, t.State...)
-	if w.arrivals = append(w.arrivals, arrival{node, variables, w.current, len(w.encoded)}); len(w.arrivals) < batchSize {
-		return true
+	if node, state := identify(t); w.recentNodes.add(node) {
+		w.encoded = append(w.encoded, t.State...)
+		w.arrivals = append(w.arrivals, arrival{node, state, link{w.current.index, w.successors}, len(w.encoded)})
+		if len(w.arrivals) == batchSize {
+			w.flush()
+		}
 	}
-	w.flush()
+	if w.successors++; w.successors == maxLinks {
+		w.stop(StateLimit)
+	}
 	return w.stopped.Load() == nil
 }
 
@@ -152,9 +165,9 @@ func (w *worker) admit() {
 	start := 0
 	for i := range w.arrivals {
 		a := &w.arrivals[i]
-		newNode, newState := w.seen.add(a, w.level+1)
+		newNode, newState := w.seen.add(a.node, a.state)
 		if newNode {
-			w.next.add(a.node, w.encoded[start:a.end])
+			w.next.add(a.node, w.encoded[start:a.end], a.from)
 			nodes++
 		}
 		if newState {
@@ -163,7 +176,9 @@ func (w *worker) admit() {
 		start = a.end
 	}
 	w.nodes.Add(nodes)
-	if states = w.states.Add(states); w.MaxStates != 0 && states > w.MaxStates {
+	// The margin is for the blocks that other workers take before they notice.
+	const margin = 1 << 20
+	if states = w.states.Add(states); w.MaxStates != 0 && states > w.MaxStates || w.trail.used.Load() > maxLinks-margin {
 		w.stop(StateLimit)
 	}
 	if w.MaxBytes != 0 && w.bytes() > w.MaxBytes {

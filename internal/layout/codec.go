@@ -56,6 +56,9 @@ func HashBytes(data []byte) uint64 {
 	return Mix(Mix(hash, tail), 0)
 }
 
+// oneByte is the first length whose varint takes more. Shorter slices of plain data, the usual kind, have a fast path.
+const oneByte = 0x80
+
 func (p *plan) encode(out []byte, base unsafe.Pointer) []byte {
 	for i := range p.ops {
 		o := &p.ops[i]
@@ -68,6 +71,10 @@ func (p *plan) encode(out []byte, base unsafe.Pointer) []byte {
 			out = append(binary.AppendUvarint(out, uint64(len(text))), text...)
 		case opSlice:
 			header := (*sliceHeader)(at)
+			if o.elem.dense && header.len < oneByte {
+				out = append(append(out, byte(header.len)), bytesAt(header.data, o.size*uintptr(header.len))...)
+				continue
+			}
 			out = o.encodeElements(binary.AppendUvarint(out, uint64(header.len)), header.data, header.len)
 		case opArray:
 			out = o.encodeElements(out, at, o.count)
@@ -120,6 +127,10 @@ func (p *plan) decode(data []byte, base unsafe.Pointer, memory *pool) []byte {
 		}
 		if o.kind == opArray {
 			data = o.decodeElements(data, at, o.count, memory)
+			continue
+		}
+		if count := int(data[0]); o.kind == opSlice && o.elem.dense && count < oneByte {
+			data = data[1+copy(bytesAt(memory.give(o, at, count), o.size*uintptr(count)), data[1:]):]
 			continue
 		}
 		count, width := binary.Uvarint(data)
