@@ -4,7 +4,6 @@ import (
 	"fmt"
 
 	"github.com/spf13/cobra"
-	"go.uber.org/zap"
 
 	"github.com/quorumfuzz/quorumfuzz/internal/render"
 	"github.com/quorumfuzz/quorumfuzz/internal/store"
@@ -37,9 +36,7 @@ nothing twice, so a copy can be repeated as a backup or after an interruption.`,
 				return err
 			}
 			defer to.Close()
-			for _, warning := range to.Warnings(c.Context()) {
-				a.log.Warn(warning, zap.Stringer("store", to))
-			}
+			a.warnOfSettings(c.Context(), to)
 			copied, err := store.Copy(c.Context(), to, from)
 			if err != nil {
 				return fmt.Errorf("the copy is incomplete, and may be repeated: %w", err)

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"testing"
 	"time"
@@ -110,14 +111,18 @@ func (s *Server) launch() error {
 		}
 	}
 	process := exec.CommandContext(context.Background(), "redis-server", args...)
-	if err := process.Start(); err != nil {
+	process.SysProcAttr = endWithParent()
+	started, exited := make(chan error), make(chan struct{})
+	go func() {
+		defer close(exited)
+		runtime.LockOSThread() // the parent that it ends with is this thread
+		defer runtime.UnlockOSThread()
+		started <- process.Start()
+		_ = process.Wait()
+	}()
+	if err := <-started; err != nil {
 		return fmt.Errorf("these tests need redis-server 7.0 or later on PATH, which `make test` installs: %w", err)
 	}
-	exited := make(chan struct{})
-	go func() {
-		_ = process.Wait()
-		close(exited)
-	}()
 	s.process, s.exited = process, exited
 
 	// The log, unlike the port, cannot be some other server's.

@@ -33,6 +33,19 @@ var _ store.Store = (*Store)(nil)
 
 // Open connects to the server at a redis:// or rediss:// URL.
 func Open(ctx context.Context, location string, o store.Options) (*Store, error) {
+	s, err := New(location)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.Connect(ctx, o); err != nil {
+		_ = s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+// New is the half of Open that does not need the server. Until Connect has succeeded, only Ping may be called.
+func New(location string) (*Store, error) {
 	s := &Store{location: Redact(location)}
 	options, prefix, err := parse(location)
 	if err != nil {
@@ -44,16 +57,17 @@ func Open(ctx context.Context, location string, o store.Options) (*Store, error)
 	options.Protocol, options.DisableIdentity = 2, true
 	options.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
 	s.client, s.prefix = redis.NewClient(options), prefix
-
-	if err := s.greet(ctx, o); err != nil {
-		_ = s.client.Close()
-		if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted || refusesCredentials(err) ||
-			redis.HasErrorPrefix(err, "DB index") {
-			return nil, store.Errorf(store.ErrInvalid, "%v", s.explain(err))
-		}
-		return nil, s.explain(err)
-	}
 	return s, nil
+}
+
+// Connect checks that the server will do. Where waiting cannot help, the error is ErrInvalid, ErrNewer or ErrNoStore.
+func (s *Store) Connect(ctx context.Context, o store.Options) error {
+	err := s.greet(ctx, o)
+	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
+	if untrusted || refusesCredentials(err) || redis.HasErrorPrefix(err, "NOPERM") || redis.HasErrorPrefix(err, "DB index") {
+		return store.Errorf(store.ErrInvalid, "%v", s.explain(err))
+	}
+	return s.explain(err)
 }
 
 func (s *Store) greet(ctx context.Context, o store.Options) error {

@@ -100,12 +100,14 @@ type Poll struct {
 	AtWork []string `json:"at_work,omitempty"`
 }
 
-// Queue is a campaign that has work to give out.
+// Queue is a submitted campaign that is running.
 type Queue struct {
 	Campaign string
 	Lease    time.Duration
 	// Batches counts those that wait or are leased.
-	Batches  int
+	Batches int
+	// Closing means that its time is up, and that it waits only for the batches that are leased.
+	Closing  bool
 	finished string
 }
 
@@ -121,8 +123,11 @@ func (s *Store) Poll(ctx context.Context, p Poll) ([]Queue, error) {
 		return nil, err
 	}
 	var queues []Queue
-	for fields := range slices.Chunk(result[1:], 4) {
-		queues = append(queues, Queue{fields[0], time.Duration(number[int64](fields[1])) * time.Millisecond, number[int](fields[2]), fields[3]})
+	for fields := range slices.Chunk(result[1:], 5) {
+		queues = append(queues, Queue{
+			Campaign: fields[0], Lease: time.Duration(number[int64](fields[1])) * time.Millisecond,
+			Batches: number[int](fields[2]), Closing: fields[3] != "", finished: fields[4],
+		})
 	}
 	return queues, nil
 }

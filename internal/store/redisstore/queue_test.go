@@ -234,7 +234,7 @@ func TestClockRunsOnlyWhileWorkersWork(t *testing.T) {
 	equal(t, "time used by nobody", q.read().Used, 0)
 
 	batch := q.lease(0, 10)
-	for len(q.poll(working)) > 0 {
+	for !q.poll(working)[0].Closing {
 		rewind(2 * time.Second)
 	}
 	grant, _ := q.ask(LeaseRequest{Runs: 10})

@@ -8,20 +8,23 @@ for _, held in ipairs(request.held or {}) do
 end
 
 local reply = { 'applied' }
-for _, id in ipairs(call('SMEMBERS', key('queues'))) do
+local function offer(id)
   local known = call('HMGET', key('campaign', id), 'lease', 'batches', 'leases', 'worked')
   if not known[1] then
-    call('SREM', key('queues'), id) -- it was deleted by hand
-  elseif has_time(id, at_work[id], now) then
-    if at_work[id] then
-      call('ZADD', key('campaigns'), now, id)
-    end
-    for _, value in ipairs({ id, known[1], known[2] or '0', call('GET', key('finished', id)) or '' }) do
-      reply[#reply + 1] = value
-    end
-  elseif (tonumber(known[3]) or 0) <= 0 or now - known[4] > known[1] + LONGEST_GAP then
-    -- Its time is up, and its last batches are in, or their workers are dead.
-    end_campaign(id, 'done', now)
+    return call('SREM', key('queues'), id) -- it was deleted by hand
   end
+  local open = has_time(id, at_work[id], now)
+  if not open and ((tonumber(known[3]) or 0) <= 0 or now - known[4] > known[1] + LONGEST_GAP) then
+    return end_campaign(id, 'done', now) -- its last batches are in, or their workers are dead
+  end
+  if at_work[id] then
+    call('ZADD', key('campaigns'), now, id)
+  end
+  for _, value in ipairs({ id, known[1], known[2] or '0', open and '' or 'closing', call('GET', key('finished', id)) or '' }) do
+    reply[#reply + 1] = value
+  end
+end
+for _, id in ipairs(call('SMEMBERS', key('queues'))) do
+  offer(id)
 end
 return reply

@@ -1,0 +1,142 @@
+package fleet
+
+import (
+	"context"
+	"errors"
+	"hash/maphash"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/engine"
+	"github.com/quorumfuzz/quorumfuzz/internal/pool"
+	"github.com/quorumfuzz/quorumfuzz/internal/store"
+)
+
+const (
+	// maxIdleSessions bounds the memory of a large sweep. It is above the size of ordinary campaigns.
+	maxIdleSessions = 64
+	// A session asks for other workers' inputs after each batch while it is young and they
+	// matter most, and in the end only this often.
+	importEvery = 10 * time.Second
+)
+
+var errOtherParams = errors.New("this build gives the target other parameters than the campaign has")
+
+// session is a search of one job, which any thread may take up.
+type session struct {
+	pool.Session
+	*job
+	w *worker
+
+	opened, imported time.Time
+	cursor           uint64
+	// own has the hashes of the inputs that it has sent since its last import, which would only come back.
+	own map[uint64]bool
+}
+
+var ownSeed = maphash.MakeSeed()
+
+func (s *session) noteOwn(inputs [][]byte) {
+	for _, input := range inputs[:min(len(inputs), store.MaxInputs-len(s.own))] {
+		s.own[maphash.Bytes(ownSeed, input)] = true
+	}
+}
+
+// catchUp imports what the fleet has added to the corpus.
+func (s *session) catchUp(ctx context.Context) {
+	if s.w.offline() || time.Since(s.imported) < min(importEvery, time.Since(s.opened)/4) {
+		return
+	}
+	var inputs [][]byte
+	s.w.call(ctx, func(ctx context.Context) (err error) {
+		inputs, s.cursor, err = s.w.Store.Inputs(ctx, s.Key(), s.cursor)
+		return err
+	})
+	inputs = slices.DeleteFunc(inputs, func(input []byte) bool { return s.own[maphash.Bytes(ownSeed, input)] })
+	if len(inputs) > 0 {
+		s.Import(inputs)
+	}
+	clear(s.own)
+	s.imported = time.Now()
+}
+
+// sessions keeps searches alive between turns, up to a bound.
+type sessions struct {
+	*worker
+	mu   sync.Mutex
+	idle []*session
+}
+
+func (s *sessions) take(j *job, instance *engine.Instance) (*session, error) {
+	s.mu.Lock()
+	if i := slices.IndexFunc(s.idle, func(idle *session) bool { return idle.job == j }); i >= 0 {
+		defer s.mu.Unlock()
+		taken := s.idle[i]
+		s.idle = slices.Delete(s.idle, i, i+1)
+		return taken, nil
+	}
+	s.mu.Unlock()
+
+	search, err := s.Engines[j.Engine].Open(j.ctx, instance, engine.Options{Strategy: j.Strategy, Seed: rand.Uint64(), HangAfter: j.plan.HangAfter})
+	if err != nil {
+		return nil, err
+	}
+	s.recallCurve(j)
+	return &session{Session: search, job: j, w: s.worker, opened: time.Now(), own: map[uint64]bool{}}, nil
+}
+
+// recallCurve tells a worker that joins late whether the job's coverage still grows.
+func (s *sessions) recallCurve(j *job) {
+	known := false
+	if s.board.with(func() { known = len(j.curve) > 0 }); known || s.offline() {
+		return
+	}
+	s.call(j.ctx, func(ctx context.Context) error {
+		stored, err := s.Store.Coverage(ctx, store.CoverageQuery{Key: j.Key()})
+		if len(stored) > 0 {
+			s.board.with(func() { j.curve = stored[0].Curve })
+		}
+		return err
+	})
+}
+
+// put keeps a healthy session for a later turn, unless enough are kept.
+func (s *sessions) put(used *session, healthy bool) {
+	s.mu.Lock()
+	keep := healthy && len(s.idle) < maxIdleSessions+s.Threads
+	if keep {
+		s.idle = append(s.idle, used)
+	}
+	s.mu.Unlock()
+	if !keep {
+		used.discard()
+	}
+}
+
+// sweep discards the idle sessions of the jobs that are closed, or else all of them.
+func (s *sessions) sweep(all bool) {
+	var gone []*session
+	s.mu.Lock()
+	s.board.with(func() {
+		s.idle = slices.DeleteFunc(s.idle, func(idle *session) bool {
+			if all || idle.closed {
+				gone = append(gone, idle)
+			}
+			return all || idle.closed
+		})
+	})
+	s.mu.Unlock()
+	for _, idle := range gone {
+		idle.discard()
+	}
+}
+
+func (s *session) discard() {
+	if err := s.Close(); err != nil {
+		s.w.log(s.job).Warn("closing a session", zap.Error(err))
+	}
+}
