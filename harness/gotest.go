@@ -33,7 +33,7 @@ func Check(t testing.TB, target Target, options ...Option) {
 		return
 	}
 	c.record(result)
-	instance := render.Safe(c.instance.String())
+	instance := render.Safe(render.Instance(target.Name, c.instance.Params.Without(c.instance.Defaulted())))
 	if c.expectViolation {
 		t.Fatalf("%s: expected a violation, and found none in %s%s", instance, runs, neverReached(result.Counts))
 	}

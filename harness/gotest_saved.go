@@ -108,8 +108,9 @@ func (c *testCase) replay(source string, f *finding.Finding, sameParams bool) {
 			c.t.Fatalf("%s: %s", source, render.Safe(err.Error()))
 		} else if outcome.Violated {
 			c.t.Fatal(c.explain(&finding.Finding{
-				Target: c.instance.Target.Name, Params: c.instance.Params, BrokenBounds: c.instance.BrokenBounds(),
-				Model: c.instance.Info.Model, Property: outcome.Property, Witnesses: []finding.Witness{outcome.Witness},
+				Target: c.instance.Target.Name, Params: c.instance.Params, Defaulted: c.instance.Defaulted(),
+				BrokenBounds: c.instance.BrokenBounds(), Model: c.instance.Info.Model,
+				Property: outcome.Property, Witnesses: []finding.Witness{outcome.Witness},
 			}, source+" still fails"))
 		}
 	}

@@ -14,8 +14,8 @@ import (
 	"github.com/quorumfuzz/quorumfuzz/internal/textfile"
 )
 
-// The limits on a finding file. Real ones nest ten deep, and five witnesses of
-// a thousand events each take about 3 MiB and 40,000 objects and arrays.
+// The limits on a finding file. Real ones nest about ten deep, and five
+// witnesses of a thousand events each hold some tens of thousands of objects and arrays.
 const (
 	MaxFileSize   = 32 << 20
 	maxNesting    = 32
@@ -96,6 +96,7 @@ func decodeText(file *textfile.File) (*Finding, error) {
 	if doc.Schedule != nil {
 		f.Witnesses = []Witness{{Message: f.Message, Schedule: *doc.Schedule}}
 	}
+	f.Target, f.Property = strings.TrimSpace(f.Target), strings.TrimSpace(f.Property)
 	f.ID = ID(f.Target, f.Params, f.Property, f.Site)
 	f.Status = cmp.Or(f.Status, Open)
 	f.Steps = f.Witnesses[0].Steps()
@@ -166,7 +167,7 @@ func (d *document) check() error {
 	switch {
 	case d.Version != Version:
 		return fmt.Errorf("there is no finding format version %d: this build reads version %d", d.Version, Version)
-	case d.Target == "" || d.Property == "":
+	case strings.TrimSpace(d.Target) == "" || strings.TrimSpace(d.Property) == "":
 		return errors.New(`"target" and "property" must not be empty`)
 	case d.Schedule != nil && len(d.Witnesses) > 0:
 		return errors.New(`give "witnesses" or "schedule", not both`)

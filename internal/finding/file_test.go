@@ -53,7 +53,8 @@ func fullFinding() *Finding {
 		Version: Version, Target: "t", Params: Named{"n": "2", "inputs": "0,1"}, Property: Panic, Site: "main.f",
 		Model: Rounds, Status: Accepted, Steps: 2, Message: witness.Message, BrokenBounds: []string{"n > 3"},
 		Hits: 1 << 63, FirstSeen: time.Date(2026, 1, 2, 3, 4, 5, 6, time.UTC), LastSeen: time.Date(2026, 2, 2, 0, 0, 0, 0, time.UTC),
-		Build: "b", Campaigns: []string{"c"}, Note: "=1", Witnesses: []Witness{witness}, Smaller: &Smaller{Named{"n": "1"}, witness},
+		Build: "b", Campaigns: []string{"c"}, Note: "=1", Witnesses: []Witness{witness},
+		Defaulted: []string{"inputs"}, Smaller: &Smaller{Params: Named{"n": "1"}, Witness: witness},
 	}
 	f.ID = ID(f.Target, f.Params, f.Property, f.Site)
 	return f
@@ -131,6 +132,7 @@ func TestOtherSpellingsMeanTheSame(t *testing.T) {
 		{"{\n  \"version", "\ufeff\n\n{\"version", "\n", "\r\n"},
 		{`"version": 1`, `"Version": "1"`, `"hears"`, `"HEARS"`, `"open"`, `"Open"`},
 		{`[1, 2]`, `["1", " 2"]`, `"n": 3`, `"n": "3"`, `"process": 1`, `"process": 1.0`},
+		{`"agreement"`, `" agreement "`, `"n": 3`, `"n": 3.0`},
 		{`"inputs"`, `"start": null, "inputs"`},
 	} {
 		if got := mustDecode(t, strings.NewReplacer(edit...).Replace(handWritten)); !reflect.DeepEqual(got, want) {

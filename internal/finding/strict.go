@@ -174,11 +174,11 @@ func setPlain(v reflect.Value, token json.Token) (expected string) {
 		v.SetBool(strings.EqualFold(trimmed, "true"))
 		ok, expected = v.Bool() || strings.EqualFold(trimmed, "false"), "true or false"
 	case v.CanInt():
-		number, err := strconv.ParseInt(strings.TrimSuffix(trimmed, ".0"), 10, v.Type().Bits())
+		number, err := strconv.ParseInt(trimmed, 10, v.Type().Bits())
 		v.SetInt(number)
 		ok, expected = err == nil, "a whole number"
 	case v.CanUint():
-		number, err := strconv.ParseUint(strings.TrimSuffix(trimmed, ".0"), 10, v.Type().Bits())
+		number, err := strconv.ParseUint(trimmed, 10, v.Type().Bits())
 		v.SetUint(number)
 		ok, expected = err == nil, "a whole number from 0 up"
 	default:
@@ -200,7 +200,7 @@ func textOf(token json.Token) (text string, ok bool) {
 	case string:
 		return t, true
 	case json.Number:
-		return string(t), true
+		return strings.TrimSuffix(string(t), ".0"), true // some tools write every number as a float
 	case bool:
 		return strconv.FormatBool(t), true
 	}
