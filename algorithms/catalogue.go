@@ -10,7 +10,9 @@ import (
 	"github.com/quorumfuzz/quorumfuzz/algorithms/eigbyz"
 	"github.com/quorumfuzz/quorumfuzz/algorithms/lastvoting"
 	"github.com/quorumfuzz/quorumfuzz/algorithms/onethirdrule"
+	"github.com/quorumfuzz/quorumfuzz/algorithms/paxos"
 	"github.com/quorumfuzz/quorumfuzz/algorithms/scp"
+	"github.com/quorumfuzz/quorumfuzz/algorithms/tendermint"
 	"github.com/quorumfuzz/quorumfuzz/algorithms/uniformvoting"
 	"github.com/quorumfuzz/quorumfuzz/algorithms/ute"
 	"github.com/quorumfuzz/quorumfuzz/harness"
@@ -29,5 +31,7 @@ func All() []harness.Target {
 		aspnesherlihy.Target,
 		disksynod.Target,
 		scp.Target,
+		paxos.Target,
+		tendermint.Target,
 	}
 }

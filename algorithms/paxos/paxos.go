@@ -117,7 +117,7 @@ func build(p *harness.Params) harness.Model {
 			{Name: "proposer-adopts-a-value", Reached: func(s *state) bool { return s.awaits == promise && s.best.ballot > 0 }},
 			{Name: "ballot-rejected", Reached: func(s *state) bool { return s.rival > 0 }},
 		},
-		Steps: 30 * x.n,
+		Steps: 20 * x.n,
 	})
 }
 
@@ -144,8 +144,8 @@ func (x protocol) propose(s *state, n *node) {
 		s.ballot++
 	}
 	s.round = round{awaits: promise, best: proposal{value: n.Input()}}
-	x.toAll(n, message{kind: prepare, ballot: s.ballot})
 	n.SetTimer("propose", retryAfter)
+	x.ask(s, n, message{kind: prepare, ballot: s.ballot})
 }
 
 func (x protocol) receive(s *state, n *node, from int, m message) {
@@ -191,14 +191,15 @@ func (x protocol) count(s *state, n *node, from int, m message) {
 	case s.replies <= x.n/2:
 	case m.kind == promise:
 		s.round = round{awaits: accepted, best: proposal{s.ballot, s.best.value}, rival: s.rival}
-		x.toAll(n, message{kind: accept, ballot: s.ballot, proposal: s.best})
+		x.ask(s, n, message{kind: accept, ballot: s.ballot, proposal: s.best})
 	default:
 		s.decided, s.awaits = s.best.value, prepare
 		n.StopTimer("propose")
 	}
 }
 
-func (x protocol) toAll(n *node, m message) {
+// ask sends a message to every acceptor. The node's own answers at once.
+func (x protocol) ask(s *state, n *node, m message) {
 	n.Broadcast(m)
-	n.Send(n.ID(), m)
+	x.receive(s, n, n.ID(), x.answer(s, m))
 }

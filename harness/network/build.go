@@ -32,7 +32,7 @@ func New[S, M any](p *harness.Params, spec Spec[S, M]) harness.Model {
 	info.MaxSteps = p.Int("steps", min(cmp.Or(spec.Steps, defaultSteps), maxSteps), 1, maxSteps, "the most events in one run, before the network heals")
 	core := sim.NewCore(info)
 
-	c := &cluster[S, M]{spec: spec, view: plain.Of[S](plain.Options{Set: reflect.TypeFor[harness.Set]()})}
+	c := &cluster[S, M]{spec: spec, view: plain.Of[S](plain.Options{Set: reflect.TypeFor[harness.Set](), Counters: true})}
 	config := netsim.Config{
 		Restarts: spec.Durable != nil, Gossip: spec.Faults.Gossip, Weak: spec.Weak,
 		Opaque: spec.Abstract == nil && c.view.Empty(),

@@ -127,14 +127,14 @@ func (c *cluster[S, M]) allDecided(nodes []*S) bool {
 	return true
 }
 
-func (c *cluster[S, M]) Hash(lane int) uint64 {
+func (c *cluster[S, M]) Hash(lane int, counters []uint8) (uint64, []uint8) {
 	if c.spec.Abstract == nil {
-		return c.view.Hash(&c.states[lane])
+		return c.view.Split(&c.states[lane], counters)
 	}
 	if c.host.Up()>>lane&1 == 0 {
-		return 0
+		return 0, counters
 	}
-	return c.spec.Abstract(&c.states[lane])
+	return c.spec.Abstract(&c.states[lane]), counters
 }
 
 func (c *cluster[S, M]) Text(payload int32) string { return plain.Text(&c.host.payloads[payload]) }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/quorumfuzz/quorumfuzz/internal/netsim"
+	"github.com/quorumfuzz/quorumfuzz/internal/params"
 	"github.com/quorumfuzz/quorumfuzz/internal/sim"
 	"github.com/quorumfuzz/quorumfuzz/oracle"
 )
@@ -45,6 +46,12 @@ func (j *logJudge) commit(lane int, e Entry) {
 		tracer.Outcome(lane, "commits "+e.String())
 	}
 	j.world.Reach(j.goal)
+	// To the statistics and the search, a commit is a decision for no value in particular.
+	run := &j.world.Run
+	if run.Deciders == 0 {
+		run.First = oracle.Decision{Process: lane, Value: params.MaxValues, Step: act.Step}
+	}
+	run.Deciders |= 1 << lane
 	j.report(j.oracle.Commit(act, e))
 }
 

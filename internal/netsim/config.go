@@ -82,8 +82,8 @@ type Nodes interface {
 	Finish()
 	// Done reports whether Config.Progress[progress] has come true.
 	Done(progress int) bool
-	// Hash abstracts a lane's state, for coverage.
-	Hash(lane int) uint64
+	// Hash abstracts a lane's state, for coverage. It may leave out numbers below 64, and append them to counters.
+	Hash(lane int, counters []uint8) (uint64, []uint8)
 	Text(payload int32) string
 	Leaves(lane int) []layout.Leaf
 }

@@ -236,7 +236,11 @@ func (s *scheduler) interrupt() (events.Event, bool) {
 	case source.op == handle && lanes&s.busy != 0 && !s.rand.OneIn(8):
 		lanes &= s.busy
 	}
-	return s.w.fresh(source.op, s.rand.Member(lanes), other), true
+	lane := s.rand.Member(lanes)
+	if source.op == handle && s.chance(s.regroup) {
+		s.gather(lane, s.rand)
+	}
+	return s.w.fresh(source.op, lane, other), true
 }
 
 func (s *scheduler) available(source source) bool {

@@ -32,6 +32,8 @@ type habits struct {
 	patience int
 	// turn is the chance that an epoch ends at a milestone.
 	turn int
+	// regroup is the chance that an interruption leaves its lane with a bare majority around it.
+	regroup int
 	// follow is the chance that an interruption strikes the lane that moved last.
 	follow int
 }
@@ -61,6 +63,7 @@ func (h *habits) draw(style sim.Style, r *sim.Rand, sources []source) {
 	h.haste = pick(r, certain, certain, 224, 128, 0)
 	h.patience = pick(r, certain, 240, 192, 128)
 	h.turn = pick(r, 0, 32, 128, certain)
+	h.regroup = pick(r, 0, 0, 128, certain)
 	h.follow = pick(r, 0, 0, 128)
 	for i, s := range sources {
 		switch s.op {
@@ -126,6 +129,23 @@ func (e *weather) draw(style sim.Style, r *sim.Rand, w *World) {
 	for i := range e.leans {
 		e.leans[i] = sim.Lean{Toward: uint32(r.Uint64()), Strength: strength}
 	}
+}
+
+// gather partitions the network into a group around one lane, of half the lanes or more, and the rest.
+func (e *weather) gather(lane int, r *sim.Rand) {
+	lanes := len(e.reach)
+	group := uint64(1) << lane
+	for range lanes/2 + r.Intn(lanes/4+1) {
+		if rest := sim.Everyone(lanes) &^ group; rest != 0 {
+			group |= 1 << r.Member(rest)
+		}
+	}
+	for other := range e.reach {
+		if e.reach[other] = group; !has(group, other) {
+			e.reach[other] = ^group
+		}
+	}
+	e.frozen &^= group
 }
 
 // cut keeps the messages of some lanes from reaching others.

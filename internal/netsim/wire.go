@@ -85,7 +85,7 @@ func (w *wire) exactly(k key) int32 {
 }
 
 // closest returns the message with this fate that is most like the key: on its link and of its kind,
-// and if possible with its content and its cause. Of equals it takes the newest.
+// and if possible with its content and its cause. Of equals it takes the oldest.
 func (w *wire) closest(k key, f fate) int32 {
 	const sameContent, sameCause = 2, 1
 	best, bestScore := none, -1
@@ -102,7 +102,7 @@ func (w *wire) closest(k key, f fate) int32 {
 		if differs&causeBits == 0 {
 			score += sameCause
 		}
-		if score > bestScore {
+		if score >= bestScore {
 			best, bestScore = i, score
 		}
 	}

@@ -40,10 +40,9 @@ type World struct {
 	// milestones counts the decisions, commits and new leaders, at which a scheduler may turn.
 	milestones int
 
-	// local has each lane's share of the abstract state, and lastSent the hash of its latest message.
-	local, lastSent []uint64
-	texts           []string
-	candidates      []oracle.Value
+	sketches   []sketch
+	texts      []string
+	candidates []oracle.Value
 }
 
 // New adds the network's actions and liveness properties to a core.
@@ -57,7 +56,7 @@ func New(core *sim.Core, config Config, nodes Nodes) *World {
 		Core: core, config: config, nodes: nodes, wire: newWire(lanes),
 		identity: make([]int, lanes), inputs: make([]oracle.Value, lanes), twin: make([]int, n),
 		ready: make([]uint64, len(config.Handlers)), uses: make([]int, len(config.Handlers)),
-		local: make([]uint64, lanes), lastSent: make([]uint64, lanes),
+		sketches: make([]sketch, lanes),
 	}
 	possible := [ops]bool{
 		deliver: true, duplicate: config.Duplicates > 0, lose: config.Loss, crash: config.Crashes > 0,
@@ -107,7 +106,6 @@ func (w *World) Start() {
 	w.reset()
 	clear(w.ready)
 	clear(w.uses)
-	clear(w.lastSent)
 	w.up, w.faulty, w.crashes, w.duplicates, w.milestones = sim.Everyone(w.lanes), 0, 0, 0, 0
 	w.healed, w.now, w.texts = false, 0, w.texts[:0]
 	for node := range w.twin {
@@ -121,6 +119,7 @@ func (w *World) Start() {
 	w.nodes.Reset()
 	for lane := range w.lanes {
 		w.open(0)
+		w.sketches[lane].lastSent = 0
 		w.nodes.Start(lane)
 	}
 	for lane := range w.lanes {
@@ -162,7 +161,7 @@ func (w *World) open(cause uint64) {
 
 // Send puts a message in flight to a node, and to its twin if it has one.
 func (w *World) Send(lane, to int, payload Payload) {
-	w.lastSent[lane] = payload.Content
+	w.sketches[lane].lastSent = payload.Content
 	w.post(lane, to, payload)
 	if twin := w.twin[to]; twin >= 0 {
 		w.post(lane, twin, payload)
@@ -271,29 +270,8 @@ func (w *World) settle(lane int) {
 		w.nodes.Judge(lane)
 	}
 	if w.Observe {
-		w.abstract(lane)
+		w.sketch(lane)
 	}
-}
-
-func (w *World) abstract(lane int) {
-	shape := w.up>>lane&1<<1 | w.faulty>>lane&1
-	for _, lanes := range w.ready {
-		shape = shape*3 + lanes>>lane&1
-	}
-	hash := w.nodes.Hash(lane)
-	if w.config.Opaque {
-		hash += w.lastSent[lane]
-	}
-	w.local[lane] = layout.Mix(layout.Mix(1, hash), shape)
-}
-
-// Abstract implements events.World. It leaves out the messages in flight, which would make nearly every state new.
-func (w *World) Abstract() uint64 {
-	var sum uint64
-	for _, hash := range w.local {
-		sum += hash
-	}
-	return layout.Mix(sum, 0)
 }
 
 // Finish implements events.World.

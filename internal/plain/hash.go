@@ -56,6 +56,9 @@ func (c *compiler) hasherOf(t reflect.Type) hasher {
 			return layout.Mix(hash, uint64(bits.OnesCount64(*(*uint64)(at))))
 		}
 	}
+	if c.Counters && !c.inMap && t.PkgPath() == "" && t.Size() == 8 && slices.Contains(counterKinds, t.Kind()) {
+		return c.hashCounter
+	}
 	switch t.Kind() {
 	case reflect.String:
 		return func(at unsafe.Pointer, hash uint64) uint64 { return layout.Mix(hash, hashString(*(*string)(at))) }
@@ -78,6 +81,17 @@ func (c *compiler) hasherOf(t reflect.Type) hasher {
 	default:
 		return hashNumber(t.Size())
 	}
+}
+
+var counterKinds = []reflect.Kind{reflect.Int, reflect.Int64, reflect.Uint64}
+
+func (c *compiler) hashCounter(at unsafe.Pointer, hash uint64) uint64 {
+	number := *(*uint64)(at) + 1
+	if number > MaxCounter+1 {
+		return layout.Mix(hash, number)
+	}
+	c.counters = append(c.counters, uint8(number))
+	return hash
 }
 
 func hashString(s string) uint64 { return layout.HashBytes(unsafe.Slice(unsafe.StringData(s), len(s))) }
@@ -129,7 +143,10 @@ func (c *compiler) hashElements(t reflect.Type) hasher {
 }
 
 func (c *compiler) hashMap(t reflect.Type) hasher {
+	outer := c.inMap
+	c.inMap = true
 	hashKey, hashValue := c.hasherOf(t.Key()), c.hasherOf(t.Elem())
+	c.inMap = outer
 	return func(at unsafe.Pointer, hash uint64) uint64 {
 		var sum uint64
 		key, value := reflect.New(t.Key()), reflect.New(t.Elem())

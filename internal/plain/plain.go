@@ -22,6 +22,8 @@ type Options struct {
 	Interfaces bool
 	// Set is a uint64 bit mask that is hashed by its size alone. It may be nil.
 	Set reflect.Type
+	// Counters keeps small numbers of the types int, int64 and uint64 out of the hash, for Split to return.
+	Counters bool
 }
 
 // View reads a T. It holds a cache, so each goroutine needs its own.
@@ -54,6 +56,16 @@ func (v *View[T]) Empty() bool { return len(v.parts) == 0 }
 // Hash is the same for values whose plain data are equal, in every process.
 func (v *View[T]) Hash(value *T) uint64 { return v.hash(unsafe.Pointer(value), 1) }
 
+// MaxCounter is the greatest number that is taken for a counter. The least is -1.
+const MaxCounter = 62
+
+// Split is Hash for a view with Counters. It appends each, plus one, to counters.
+func (v *View[T]) Split(value *T, counters []uint8) (uint64, []uint8) {
+	v.counters = counters
+	hash := v.Hash(value)
+	return hash, v.counters
+}
+
 // Kind hashes what sort of message a value is: the type that an interface holds, and any field named kind or type.
 func (v *View[T]) Kind(value *T) uint64 { return v.kind(unsafe.Pointer(value), 1) }
 
@@ -81,8 +93,11 @@ func (v *View[T]) Leaves(value *T) []layout.Leaf {
 // compiler turns types into functions, so that reflection runs once for each type.
 type compiler struct {
 	Options
-	dynamic map[reflect.Type]*dynamic
-	depth   int
+	dynamic  map[reflect.Type]*dynamic
+	depth    int
+	counters []uint8
+	// inMap is set while a map's hasher is compiled. Its order is random, so it cannot yield counters.
+	inMap bool
 }
 
 func hidden(field *reflect.StructField) bool {

@@ -1,0 +1,35 @@
+package paxos_test
+
+import (
+	"testing"
+
+	"github.com/quorumfuzz/quorumfuzz/algorithms/paxos"
+	"github.com/quorumfuzz/quorumfuzz/harness"
+	"github.com/quorumfuzz/quorumfuzz/internal/netsim/nettest"
+)
+
+var bugs = []nettest.Bug{
+	{Name: "accepted-lost", Runs: 20_000, Steps: 30},
+	{Name: "counted-twice", Runs: 20_000, Steps: 30},
+	{Name: "highest-ignored", Runs: 100_000, Steps: 35},
+	{Name: "promise-lost", Runs: 300_000, Steps: 30},
+	{Name: "accept-keeps-promise", Runs: 300_000, Steps: 35},
+}
+
+func TestPaxosIsSilent(t *testing.T) {
+	nettest.WantSilent(t, paxos.Target, nettest.Scaled(5000), "n=2", "n=3", "n=3 ordered=true", "n=5 values=3")
+}
+
+func TestEditedSchedulesRaiseNoFalseAlarm(t *testing.T) {
+	nettest.WantNoFalseAlarm(t, paxos.Target, nettest.Scaled(2000))
+}
+
+func TestPlantedBugsAreFound(t *testing.T) {
+	if testing.Short() {
+		nettest.WantFound(t, paxos.Target, bugs[:1], 1)
+		return
+	}
+	nettest.WantFound(t, paxos.Target, bugs, 1)
+}
+
+func FuzzPaxos(f *testing.F) { harness.Fuzz(f, paxos.Target) }

@@ -1,0 +1,118 @@
+// Package nettest holds what the tests of targets on the simulated network share.
+package nettest
+
+import (
+	"context"
+	"slices"
+	"testing"
+
+	"github.com/quorumfuzz/quorumfuzz/harness"
+	"github.com/quorumfuzz/quorumfuzz/internal/engine"
+	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+	"github.com/quorumfuzz/quorumfuzz/internal/params"
+	"github.com/quorumfuzz/quorumfuzz/internal/sim"
+	"github.com/quorumfuzz/quorumfuzz/internal/stats"
+)
+
+// TryResolve fills in a target's parameters from pairs of the form NAME=VALUE.
+func TryResolve(target harness.Target, properties []string, pairs ...string) (*engine.Instance, error) {
+	given, err := engine.ParseParams(pairs)
+	if err != nil {
+		return nil, err
+	}
+	wrap := func(r *params.Reader) *harness.Params { return (*harness.Params)(r) }
+	return engine.Resolve(engine.Adapt(target.Name, target.Summary, target.Source, target.Build, wrap), given, properties)
+}
+
+// Resolve is TryResolve with the default properties, for parameters that must be good.
+func Resolve(t testing.TB, target harness.Target, pairs ...string) *engine.Instance {
+	t.Helper()
+	instance, err := TryResolve(target, nil, pairs...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return instance
+}
+
+// Machine builds an instance's machine.
+func Machine(t testing.TB, instance *engine.Instance) sim.Machine {
+	t.Helper()
+	m, err := instance.NewMachine()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return m
+}
+
+// Search runs the default strategy until its first finding, or for so many runs.
+func Search(t testing.TB, instance *engine.Instance, seed uint64, runs int) (*finding.Finding, stats.Counts) {
+	t.Helper()
+	session, err := instance.NewSession(engine.Options{Seed: seed})
+	if err != nil {
+		t.Fatal(err)
+	}
+	counts := stats.Counts{}
+	for int(counts[stats.Runs]) < runs {
+		batch := session.Run(context.Background(), runs-int(counts[stats.Runs]))
+		counts.Add(batch.Counts)
+		if len(batch.Findings) > 0 {
+			return &batch.Findings[0], counts
+		}
+	}
+	return nil, counts
+}
+
+// WantReplay fails unless the machine's last run, spelled out, passes the checks of a replay and ends alike.
+func WantReplay(t testing.TB, m sim.Machine, checks sim.PropertySet) {
+	t.Helper()
+	run := &m.Shared().Run
+	var original sim.Schedule
+	original.Set(&run.Schedule)
+	violation := run.Violation
+	described, replayed := &sim.Tracer{}, &sim.Tracer{}
+	sim.Describe(m, &sim.Plan{Base: &original, Checks: checks}, described)
+	if !slices.EqualFunc(run.Moves, original.Moves, func(a, b sim.Move) bool { return a.Key == b.Key && slices.Equal(a.Picks, b.Picks) }) {
+		t.Fatalf("following a run's own schedule of %d steps gave another, of %d", len(original.Moves), len(run.Moves))
+	}
+	if err := sim.Replay(m, &described.Schedule, checks, replayed); err != nil {
+		t.Fatalf("a drawn schedule does not replay: %v", err)
+	}
+	same := func(a, b finding.TraceStep) bool {
+		x, y := a.Events[0], b.Events[0]
+		return x.Text == y.Text && x.Lane == y.Lane && slices.Equal(x.Changes, y.Changes) && slices.Equal(x.Outcomes, y.Outcomes)
+	}
+	if run.Violation != violation || !slices.EqualFunc(described.Trace.Steps, replayed.Trace.Steps, same) {
+		t.Fatalf("the run ended with %v, and its replay with %v or by other steps", violation, run.Violation)
+	}
+}
+
+// EachEdit draws runs, and follows each again with steps removed and swapped. It calls visit after every execution.
+func EachEdit(m sim.Machine, checks sim.PropertySet, runs int, visit func(*sim.Run)) {
+	r, run := sim.Rand(1), &m.Shared().Run
+	var edited sim.Schedule
+	for i := range runs {
+		sim.Execute(m, &sim.Plan{Style: sim.Uniform + sim.Style(i%3), Rand: &r, Checks: checks})
+		edited.Set(&run.Schedule)
+		visit(run)
+		for range r.Scale(8) {
+			if count := len(edited.Moves); count > 0 {
+				at, other := count-r.Scale(count), r.Intn(count)
+				if r.OneIn(4) {
+					edited.Moves[at], edited.Moves[other] = edited.Moves[other], edited.Moves[at]
+				} else {
+					edited.Remove(at, at+1)
+				}
+			}
+		}
+		sim.Execute(m, &sim.Plan{Base: &edited, Substitute: r.OneIn(2), Style: sim.Style(r.Intn(4)), Rand: &r, Checks: checks})
+		visit(run)
+	}
+}
+
+// Scaled is a number of runs, cut down under -short.
+func Scaled(runs int) int {
+	if testing.Short() {
+		return runs / 10
+	}
+	return runs
+}
