@@ -106,10 +106,14 @@ func (a *app) explore(ctx context.Context, target string, flags *exploreFlags) e
 	}
 	// The result is shown even if it could not be stored.
 	storeErr := keepExploration(context.WithoutCancel(ctx), st, instance, result)
+	var replay string
+	if result.Finding != nil && storeErr == nil {
+		replay = render.ReplayCommand(result.Finding.ID, "") + a.storeFlag
+	}
 	if a.json {
 		err = a.printJSON(result.Summary(instance))
 	} else {
-		err = a.print(result.Text(instance, storeErr == nil))
+		err = a.print(result.Text(instance, replay))
 	}
 	if err = errors.Join(err, storeErr); err == nil && result.Finding != nil && result.Finding.Status != finding.Accepted {
 		return errViolation

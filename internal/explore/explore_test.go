@@ -129,7 +129,7 @@ func TestLimitsStopCleanly(t *testing.T) {
 			explore.MemoryLimit: run(t.Context(), t, instance, explore.Options{MaxBytes: 1 << 20}),
 			explore.TimeLimit:   run(expired, t, instance, explore.Options{}),
 		} {
-			if r.Ending != ending || r.Finding != nil || r.AbstractStates != 0 || r.Unreachable != nil || !strings.HasPrefix(r.Text(instance, true), "Incomplete") {
+			if r.Ending != ending || r.Finding != nil || r.AbstractStates != 0 || r.Unreachable != nil || !strings.HasPrefix(r.Text(instance, ""), "Incomplete") {
 				t.Errorf("%v: got %#v, want %s", instance, r, ending)
 			}
 		}

@@ -52,16 +52,12 @@ func (r *Result) Summary(instance *engine.Instance) Summary {
 // collisionChance is the birthday bound on two nodes sharing a 64-bit fingerprint, which would hide one of them.
 func (r *Result) collisionChance() float64 { return min(float64(r.Nodes)*float64(r.Nodes)/(1<<65), 1) }
 
-// Text puts a result in words. If its finding has been stored, the text gives the command that replays it.
-func (r *Result) Text(instance *engine.Instance, stored bool) string {
+// Text puts a result in words. Unless replay is empty, it is the command that replays the finding.
+func (r *Result) Text(instance *engine.Instance, replay string) string {
 	unit := instance.Info.Unit()
 	effort := fmt.Sprintf("%s within %s of the start, in %v", render.Count(r.States, "state"), render.Count(r.Depth, unit), rounded(r.Elapsed))
 	if r.Finding != nil {
-		var o render.Options
-		if stored {
-			o.Replay = render.ReplayCommand(r.Finding.ID, "")
-		}
-		text := render.Text(r.Finding, o) + "\nSearched " + effort + "."
+		text := render.Text(r.Finding, render.Options{Replay: replay}) + "\nSearched " + effort + "."
 		if r.Shortest {
 			text += " No counterexample is shorter."
 		}
