@@ -100,6 +100,8 @@ func fuzzWithRecording(f *fuzzed, bin string) {
 
 	f.env = []string{path, recording.Variable + "=store.db"}
 	f.run(fails, hardLock+"effect=open", fuzzing("5000000x"), "shut violated")
+	f.run(passes, "", []string{"-test.run=TestLock"})
 	f.binary = filepath.Join(bin, "quorumfuzz")
+	f.run(passes, "", []string{"coverage", "--store=store.db", "--json"}, `"runs": 777`)
 	f.run(passes, "", []string{"findings", "--store=store.db", "--json"}, `"target": "lock"`, `"property": "shut"`, `"steps": 3`)
 }

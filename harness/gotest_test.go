@@ -88,10 +88,10 @@ func TestCheckSavesAFailureAndReplaysItFirst(t *testing.T) {
 	expect(t, passes, checking(harness.With("effect=jam")), "no longer replays: step 1")
 	expect(t, passes, checking(broken, harness.Properties("panic")), "not replayed")
 
-	if err := os.WriteFile(savedIn(".")[0], []byte("{\n\"verison\": 1}"), 0o600); err != nil {
+	if err := os.WriteFile(savedIn(".")[0], []byte("{\n\"vrsion\": 1}"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	expect(t, fails, checking(), `.json:2: unknown key "verison"`)
+	expect(t, fails, checking(), `.json:2: unknown key "vrsion"`)
 }
 
 func TestCheckShowsAFindingThatItCannotSave(t *testing.T) {
