@@ -67,7 +67,7 @@ func (a *app) revise(ctx context.Context, prefixes []string, revision store.Revi
 			if err := st.Revise(ctx, f.ID, revision); err != nil {
 				return err
 			}
-			rows = append(rows, []string{render.ShortID(f.ID), string(f.Status + " → " + revision.Status), f.Property, render.Instance(f.Target, f.Params)})
+			rows = append(rows, []string{render.ShortID(f.ID), string(f.Status + " → " + revision.Status), f.Property, render.Subject(f)})
 			f.Status, f.Note, f.Witnesses, f.Smaller = revision.Status, revision.Note, nil, nil
 		}
 		if a.json {

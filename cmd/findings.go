@@ -77,7 +77,7 @@ func (a *app) printFindingsTable(page store.Page, asked *filter.Filter) error {
 	for _, f := range page.Findings {
 		rows = append(rows, []string{
 			render.ShortID(f.ID), string(f.Status), f.Property, strconv.Itoa(f.Steps), render.Number(f.Hits),
-			render.Ago(f.LastSeen, time.Now()), render.Instance(f.Target, f.Params),
+			render.Ago(f.LastSeen, time.Now()), render.Subject(&f),
 		})
 	}
 	err := a.print(render.Table("lllrr", rows))

@@ -126,7 +126,7 @@ func (a *app) printRechecked(results []rechecked) (err error) {
 		if r.Status != r.Was {
 			status = fmt.Sprintf("%s → %s", r.Was, r.Status)
 		}
-		rows = append(rows, []string{render.ShortID(r.ID), status, r.Property, render.Instance(r.Target, r.Params)})
+		rows = append(rows, []string{render.ShortID(r.ID), status, r.Property, render.Subject(&r.Finding)})
 		if r.Status == finding.Unreplayable && !r.Skipped {
 			notes += render.ShortID(r.ID) + ": " + render.Safe(r.Note) + "\n"
 		}

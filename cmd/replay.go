@@ -101,7 +101,7 @@ func replayedFinding(instance *engine.Instance, f *finding.Finding, outcome *eng
 	property := cmp.Or(outcome.Property, f.Property)
 	return finding.Finding{
 		Version: finding.Version, ID: finding.ID(instance.Target.Name, instance.Params, property, outcome.Site),
-		Target: instance.Target.Name, Params: instance.Params, Property: property, Site: outcome.Site,
+		Target: instance.Target.Name, Params: instance.Params, Defaulted: instance.Defaulted(), Property: property, Site: outcome.Site,
 		Model: instance.Info.Model, Status: f.Status, BrokenBounds: instance.BrokenBounds(), Hits: f.Hits,
 		Steps: outcome.Witness.Steps(), Message: outcome.Witness.Message, Witnesses: []finding.Witness{outcome.Witness},
 	}

@@ -89,6 +89,20 @@ func selfish(edit func(*actions.Action[[2]harness.Value])) harness.Target {
 	}}
 }
 
+func TestAPanicIsShownReplayedAndRechecked(t *testing.T) {
+	c := newCLI(t, selfish(func(a *actions.Action[[2]harness.Value]) {
+		a.Do = func(*[2]harness.Value, *harness.Choices) { panic("out of \x1b[2Jorder") }
+	}))
+	id := findViolation(c, "selfish")
+	for status, command := range []string{"show", "replay"} {
+		wantText(t, c.expect(status, command, id).stdout, "panic: ", `out of \x1b[2Jorder`, "step 0", "replay_test.go:")
+	}
+	c.expect(1, "recheck")
+	c.program.Targets = []harness.Target{selfish(nil)}
+	wantText(t, c.expect(0, "replay", id).stdout, "no violation: the run ends with no panic")
+	wantText(t, c.expect(0, "recheck").stdout, "open → fixed")
+}
+
 func TestRecheck(t *testing.T) {
 	type state = [2]harness.Value
 	original := selfish(nil)

@@ -36,7 +36,7 @@ func TestReportText(t *testing.T) {
   states         90 distinct, 75.0% of the 120 reachable; levelled off
   over the runs  ▂▃▄▅▅▆▇█████████████████████████
 
-  goals reached
+  goals reached, in 100 observed runs
     minority wins     0     0%
     someone decides  80  80.0%  █████████████████████████▋
 
@@ -49,7 +49,7 @@ func TestReportText(t *testing.T) {
     0  600  75.0%  ████████████████████████
     1  200  25.0%  ████████
 
-warning: toy n=3 never reached the goal "minority wins"
+warning: toy n=3 never reached the goal "minority wins" in 100 observed runs
 `
 	if got := coverage.Reports([]store.Coverage{c})[0].Text(); got != want {
 		t.Errorf("got\n%s\nwant\n%s", got, want)
@@ -60,6 +60,16 @@ func TestGoalsThatNobodyLookedForAreNotReportedAsMissed(t *testing.T) {
 	r := coverage.Reports([]store.Coverage{covered("toy", stats.Counts{stats.Runs: 10, "goal:g": 0})})[0]
 	if len(r.NeverReached) > 0 || r.Trend() != "not measured" {
 		t.Errorf("got %v and %q", r.NeverReached, r.Trend())
+	}
+}
+
+func TestASearchThatHasSeenEveryStateHasLevelledOff(t *testing.T) {
+	c := covered("toy", stats.Counts{stats.Runs: 10}, stats.Point{Runs: 10, States: 19})
+	for reachable, want := range map[uint64]string{0: "too early to tell", 20: "too early to tell", 19: "levelled off"} {
+		c.Reachable = reachable
+		if got := coverage.Reports([]store.Coverage{c})[0].Trend(); got != want {
+			t.Errorf("19 of %d states: %s, want %s", reachable, got, want)
+		}
 	}
 }
 

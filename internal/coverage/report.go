@@ -30,6 +30,8 @@ type Report struct {
 	Decided      Share `json:"decided"`
 	Inconclusive Share `json:"inconclusive"`
 	Violations   Share `json:"violations"`
+	// Observed is how many of the runs were looked at for states and goals.
+	Observed uint64 `json:"observed"`
 	// Goals are shares of the observed runs. The other lists are shares of their own sum.
 	Goals          []Share  `json:"goals"`
 	NeverReached   []string `json:"never_reached"`
@@ -66,11 +68,11 @@ func Reports(covered []store.Coverage) []Report {
 func newReport(c *store.Coverage) Report {
 	runs, observed := c.Counts[stats.Runs], c.Counts[stats.Observed]
 	r := Report{
-		Instance: c.Instance, Key: c.Key(), Runs: runs, Steps: c.Counts[stats.Steps],
+		Instance: c.Instance, Key: c.Key(), Runs: runs, Observed: observed, Steps: c.Counts[stats.Steps],
 		States: c.States, Exact: c.Exact, Reachable: c.Reachable,
 		// An estimate may overshoot.
 		ReachableShare: min(share("", c.States, c.Reachable).Share, 1),
-		LevelledOff:    stats.LevelledOff(c.Curve),
+		LevelledOff:    stats.LevelledOff(c.Curve) || c.Exact && c.Reachable > 0 && c.States >= c.Reachable,
 		Curve:          append([]stats.Point{}, c.Curve...),
 		Decided:        share("", c.Counts[stats.Decided], runs),
 		Inconclusive:   share("", c.Counts[stats.Inconclusive], runs),
@@ -131,7 +133,10 @@ func (r Report) Sections() []Section {
 		}
 		return section
 	}
-	sections := []Section{{Title: "Goals reached", Shares: r.Goals, Scale: 1}, histogram("Rounds to the first decision", r.DecisionRounds)}
+	sections := []Section{
+		{Title: "Goals reached, in " + render.Count(r.Observed, "observed run"), Shares: r.Goals, Scale: 1},
+		histogram("Rounds to the first decision", r.DecisionRounds),
+	}
 	// Where a step is a round, the two histograms are one.
 	if !slices.Equal(r.DecisionSteps, r.DecisionRounds) {
 		sections = append(sections, histogram("Steps to the first decision", r.DecisionSteps))

@@ -34,7 +34,8 @@ func Overview(reports []Report) string {
 func (r Report) warnings() string {
 	var out strings.Builder
 	for _, goal := range r.NeverReached {
-		fmt.Fprintln(&out, render.Safe(fmt.Sprintf("warning: %s never reached the goal %q", render.Instance(r.Target, r.Params), goal)))
+		fmt.Fprintf(&out, "warning: %s never reached the goal %q in %s\n",
+			render.Safe(render.Instance(r.Target, r.Params)), goal, render.Count(r.Observed, "observed run"))
 	}
 	return out.String()
 }

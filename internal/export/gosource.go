@@ -13,6 +13,8 @@ import (
 	"runtime"
 	"strconv"
 	"strings"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/buildinfo"
 )
 
 // Symbol is how Go source refers to a target.
@@ -56,7 +58,7 @@ func packageName(importPath string) string {
 
 // Locate finds the symbol of the target with this name and Build function. The binary knows the
 // function's package, and the package's source, if it is at hand, knows the declaration.
-// Without the source it assumes a variable called Target, and sure is false.
+// Without the source it assumes a variable called Target, which is sure only in the catalogue.
 func Locate[F any](name string, build F) (symbol Symbol, sure bool) {
 	function := runtime.FuncForPC(reflect.ValueOf(build).Pointer())
 	qualified, _, _ := strings.Cut(function.Name(), "[")
@@ -75,7 +77,7 @@ func Locate[F any](name string, build F) (symbol Symbol, sure bool) {
 			return newSymbol(importPath, syntax.Name.Name, expr), true
 		}
 	}
-	return newSymbol(importPath, packageName(importPath), "Target"), false
+	return newSymbol(importPath, packageName(importPath), "Target"), strings.HasPrefix(importPath, buildinfo.Module+"/algorithms/")
 }
 
 // declaration returns the variable, or the call without arguments, that yields the target called name.

@@ -10,11 +10,12 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/quorumfuzz/quorumfuzz/internal/buildinfo"
 	"github.com/quorumfuzz/quorumfuzz/internal/finding"
 	"github.com/quorumfuzz/quorumfuzz/internal/render"
 )
 
-const harnessPath = "github.com/quorumfuzz/quorumfuzz/harness"
+const harnessPath = buildinfo.Module + "/harness"
 
 // GoTest writes a test that replays f's first witness and fails for as long as it breaks the property.
 // The test belongs to the package pkg. By default that is the target's own, or its external test package.
@@ -45,7 +46,8 @@ func GoTest(out io.Writer, f *finding.Finding, target Symbol, pkg string) error 
 
 	shown := finding.Finding{
 		Version: f.Version, ID: f.ID, Target: f.Target, Params: f.Params, Property: f.Property, Site: f.Site, Model: f.Model,
-		Status: finding.Open, Steps: w.Steps(), Message: w.Message, BrokenBounds: f.BrokenBounds, Witnesses: []finding.Witness{*w},
+		Status: finding.Open, Steps: w.Steps(), Message: w.Message, BrokenBounds: f.BrokenBounds, Defaulted: f.Defaulted,
+		Witnesses: []finding.Witness{*w},
 	}
 	var story strings.Builder
 	for line := range strings.Lines(render.Text(&shown, render.Options{})) {

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/quorumfuzz/quorumfuzz/algorithms"
 	"github.com/quorumfuzz/quorumfuzz/internal/export"
 	"github.com/quorumfuzz/quorumfuzz/internal/finding"
 	"github.com/quorumfuzz/quorumfuzz/internal/finding/findingtest"
@@ -67,6 +68,19 @@ func TestGeneratedGoKeepsTextAsText(t *testing.T) {
 	}
 	if back.Target != f.Target || !reflect.DeepEqual(back.Witnesses[0].Schedule, f.Witnesses[0].Schedule) {
 		t.Errorf("the finding changed on its way into the test: %+v", back)
+	}
+}
+
+func TestEveryTargetOfTheCatalogueIsLocated(t *testing.T) {
+	for _, target := range algorithms.All() {
+		pkg := strings.ReplaceAll(target.Name, "-", "")
+		want := export.Symbol{ImportPath: "github.com/quorumfuzz/quorumfuzz/algorithms/" + pkg, Package: pkg, Expr: "Target"}
+		if got, sure := export.Locate(target.Name, target.Build); got != want || !sure {
+			t.Errorf("%s: got %+v, %t", target.Name, got, sure)
+		}
+	}
+	if got, sure := export.Locate("undeclared", strings.ToUpper); sure {
+		t.Errorf("sure of %+v", got)
 	}
 }
 

@@ -21,7 +21,7 @@ func Witness(f finding.Finding, choice string) (finding.Finding, error) {
 		if f.Smaller == nil {
 			return f, Mistakef("finding %s has no witness with fewer processes", f.ID)
 		}
-		chosen, f.Params = f.Smaller.Witness, f.Smaller.Params
+		chosen, f.Params, f.Defaulted = f.Smaller.Witness, f.Smaller.Params, f.Smaller.Defaulted
 		f.ID, f.BrokenBounds = finding.ID(f.Target, f.Params, f.Property, f.Site), nil
 	} else {
 		n, err := strconv.Atoi(choice)

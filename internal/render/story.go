@@ -160,9 +160,10 @@ func (s *story) effects(group []finding.Event) []string {
 }
 
 // RestatesDecision reports whether a change only says again what "decides 1" has said.
+// An action is shown with all that it changes, as its specification has it.
 func RestatesDecision(event *finding.Event, change finding.Change) bool {
 	name := strings.ToLower(change.Name)
-	return event.Kind == finding.RoundEvent && (name == "decided" || name == "decision" || name == "decide") &&
+	return event.Kind != finding.ActionEvent && (name == "decided" || name == "decision" || name == "decide") &&
 		slices.ContainsFunc(event.Outcomes, func(o string) bool { return strings.HasPrefix(o, "decides ") })
 }
 

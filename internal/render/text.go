@@ -5,6 +5,7 @@ package render
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/quorumfuzz/quorumfuzz/internal/finding"
@@ -40,7 +41,7 @@ func Text(f *finding.Finding, o Options) string {
 	witness := Shortest(f)
 	var out strings.Builder
 	fmt.Fprintln(&out, Safe(cmp.Or(o.Headline, Headline(f.Property, witness.Message))))
-	fmt.Fprintln(&out, Safe(Instance(f.Target, f.Params)+provedOnly(f.BrokenBounds)))
+	fmt.Fprintln(&out, Safe(Subject(f)+provedOnly(f.BrokenBounds)))
 
 	story := newStory(witness, o.Unfold)
 	writeRows(&out, story.rows)
@@ -87,7 +88,10 @@ func footer(f *finding.Finding, folded int, replay string) []row {
 		add("folded:", Count(folded, "event")+" that did not contribute")
 	}
 	if f.Smaller != nil {
-		add("smaller:", fmt.Sprintf("also breaks with %s, in %s", without(f.Smaller.Params, f.Params), Count(f.Smaller.Witness.Steps(), StepNoun(f.Model))))
+		// A default that follows from the other parameters goes without saying.
+		following := slices.DeleteFunc(slices.Clone(f.Smaller.Defaulted), func(name string) bool { return name == "n" || !slices.Contains(f.Defaulted, name) })
+		changed := without(f.Smaller.Params.Without(following), f.Params)
+		add("smaller:", fmt.Sprintf("also breaks with %s, in %s", changed, Count(f.Smaller.Witness.Steps(), StepNoun(f.Model))))
 	}
 	switch {
 	case f.Status != "" && f.Note != "":

@@ -48,6 +48,9 @@ func Instance(target string, params finding.Named) string {
 	return strings.TrimSpace(target + " " + Params(params))
 }
 
+// Subject is the Instance of a finding, without the parameters that are at their default.
+func Subject(f *finding.Finding) string { return Instance(f.Target, f.Params.Without(f.Defaulted)) }
+
 // usual are the defaults that all targets share.
 var usual = finding.Named{"inputs": "any", "semantics": "coarse", "values": "2"}
 

@@ -11,7 +11,12 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
+	"github.com/quorumfuzz/quorumfuzz/algorithms"
+	"github.com/quorumfuzz/quorumfuzz/internal/catalog"
+	"github.com/quorumfuzz/quorumfuzz/internal/engine"
 	"github.com/quorumfuzz/quorumfuzz/internal/finding"
+	"github.com/quorumfuzz/quorumfuzz/internal/finding/findingtest"
+	"github.com/quorumfuzz/quorumfuzz/internal/render"
 )
 
 var screenshots = flag.String("screenshots", "", "save every page, light and dark, in this directory")
@@ -26,7 +31,7 @@ func TestInABrowser(t *testing.T) {
 		run  func(*browser, *site)
 	}{
 		{"every page", everyPage}, {"filter, open and step", filterOpenAndStep}, {"a long trace", longTrace}, {"sweep", sweepGrid},
-		{"one file", oneFile}, {"live campaign", liveCampaign}, {"token", signInWithToken},
+		{"real findings", realFindings}, {"one file", oneFile}, {"live campaign", liveCampaign}, {"token", signInWithToken},
 	} {
 		t.Run(test.name, func(t *testing.T) { test.run(&browser{t, shared.ctx}, s) })
 	}
@@ -111,6 +116,47 @@ func longTrace(b *browser, s *site) {
 	b.wantText("#diagram", "1 event folded")
 }
 
+// realFindings steps through all that the engine writes for each model, and through findings that lack parts.
+func realFindings(b *browser, _ *site) {
+	s := newSite(b.t, Access{})
+	traceless, bare := findingtest.Rounds(4), findingtest.Actions()
+	traceless.Witnesses[0].Trace, bare.Witnesses = finding.Trace{}, nil
+	for _, f := range []finding.Finding{
+		traceless, bare,
+		search(b.t, "one-third-rule", finding.Named{"n": "3", "threshold": "1"}),
+		search(b.t, "one-third-rule", finding.Named{"n": "2", "threshold": "0", "semantics": "fine"}),
+		search(b.t, "disk-synod", finding.Named{"n": "2", "disks": "2", "quorum": "1"}),
+		search(b.t, "paxos", finding.Named{"bug": "highest-ignored"}),
+	} {
+		s.write("", 0, instanceOf(f), f)
+		b.open(s.url + findingURL(f.ID))
+		events := 0
+		for _, step := range render.Steps(render.Shortest(&f)) {
+			events += len(step.Events)
+		}
+		b.do(chromedp.KeyEvent("f"), chromedp.KeyEvent(kb.Home))
+		b.wantCount("#diagram .event", events)
+		evaluate[bool](b, `for (let i = 0; i < %d; i++) document.querySelector("#next").click(); true`, events)
+		b.wantText("#panel .verdict", f.Message)
+	}
+}
+
+func search(t *testing.T, target string, params finding.Named) finding.Finding {
+	targets, err := catalog.New(algorithms.All())
+	must(t, err)
+	instance, err := targets.Resolve(target, params, []string{"agreement"})
+	must(t, err)
+	session, err := instance.NewSession(engine.Options{Seed: 1})
+	must(t, err)
+	for range 1000 {
+		if found := session.Run(t.Context(), 1000).Findings; len(found) > 0 {
+			return found[0]
+		}
+	}
+	t.Fatalf("nothing found in %s", instance)
+	return finding.Finding{}
+}
+
 func sweepGrid(b *browser, s *site) {
 	b.open(s.url + "/campaigns/edge")
 	b.follow(`a[href^="/sweep"]`)
@@ -128,7 +174,7 @@ func oneFile(b *browser, s *site) {
 	for _, c := range []struct {
 		finding finding.Finding
 		want    string
-	}{{crowd, "p0 hears p0-p7:0"}, {hostile, "</script><img src=x"}} {
+	}{{crowd, "p0 hears p0-p7:0"}, {hostile, `</script><img src=x onerror=alert(1)>"'` + "`" + `*/\u001b[2J\u000d\u000a\u202e`}} {
 		path := filepath.Join(b.t.TempDir(), "finding.html")
 		must(b.t, os.WriteFile(path, []byte(s.get(http.StatusOK, "/api/findings/"+c.finding.ID+"?format=html").body), 0o600))
 		b.open("file://" + filepath.ToSlash(path))

@@ -23,7 +23,6 @@ type campaignView struct {
 }
 
 func newCampaignView(c store.Campaign, workers []store.Worker) campaignView {
-	c.Definition = nil
 	v := campaignView{Campaign: c, Activity: string(c.State), Workers: []store.Worker{}}
 	for _, w := range workers {
 		if c.State == store.Running && slices.Contains(w.Campaigns, c.ID) {
@@ -68,6 +67,12 @@ func (s *Server) campaigns(r *http.Request) ([]campaignView, error) {
 		views[i] = newCampaignView(c, workers)
 	}
 	return views, err
+}
+
+func (s *Server) campaignAPI(r *http.Request) (campaignView, error) {
+	v, err := s.campaign(r)
+	v.Definition = nil // its format is the runner's own
+	return v, err
 }
 
 func (s *Server) campaign(r *http.Request) (campaignView, error) {
@@ -149,7 +154,7 @@ func (s *Server) campaignPage(w http.ResponseWriter, r *http.Request) error {
 	}
 	for _, i := range instances {
 		for _, f := range i.findings {
-			if body.Found++; !i.canary && needsAttention(f.Status) {
+			if body.Found++; !i.planned.Expects(f.Property) && needsAttention(f.Status) {
 				body.Unexpected++
 			}
 		}

@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"slices"
 
+	"github.com/quorumfuzz/quorumfuzz/internal/campaign"
 	"github.com/quorumfuzz/quorumfuzz/internal/coverage"
 	"github.com/quorumfuzz/quorumfuzz/internal/filter"
 	"github.com/quorumfuzz/quorumfuzz/internal/finding"
@@ -21,7 +22,9 @@ type instance struct {
 	coverage.Report
 	Halted string
 	// covered means that the store has a coverage record to link to.
-	covered, canary bool
+	covered bool
+	// planned is its entry in the campaign, which says what is expected of it.
+	planned campaign.Entry
 	// findings are ordered shortest first. novelty says what the campaign meant for each.
 	findings []finding.Finding
 	novelty  map[string]store.Novelty
@@ -64,10 +67,15 @@ func (s *Server) instances(ctx context.Context, c *store.Campaign, target string
 		return byKey[key]
 	}
 	if c != nil {
-		for _, entry := range c.Entries {
+		planned := plannedEntries(c)
+		for index, entry := range c.Entries {
 			if target == "" || entry.Target == target {
 				i := find(entry.Instance)
-				i.canary, i.Halted = i.canary || entry.Canary, cmp.Or(i.Halted, entry.Progress.Halted)
+				// Where entries share an instance, a canary does not excuse the others.
+				if i.planned.Expect != campaign.Nothing {
+					i.planned = planned[index]
+				}
+				i.Halted = cmp.Or(i.Halted, entry.Progress.Halted)
 				maps.Copy(i.novelty, entry.Progress.Findings)
 			}
 		}
@@ -83,6 +91,28 @@ func (s *Server) instances(ctx context.Context, c *store.Campaign, target string
 	return instances, nil
 }
 
+// plannedEntries are those of c's definition or, if this build cannot read that, what the record itself says.
+func plannedEntries(c *store.Campaign) []campaign.Entry {
+	if plan, err := campaign.FromRecord(*c); err == nil {
+		return plan.Entries
+	}
+	entries := make([]campaign.Entry, len(c.Entries))
+	for i, entry := range c.Entries {
+		if entries[i].Expect = campaign.Nothing; entry.Canary {
+			entries[i].Expect = campaign.Violation
+		}
+	}
+	return entries
+}
+
+// Defaulted names the parameters that the campaign left at their default.
+func (i *instance) Defaulted() []string {
+	if i.planned.Target == "" {
+		return nil
+	}
+	return i.Params.Without(append([]string{"n"}, i.planned.Given...)).Names()
+}
+
 func (i *instance) url(c *store.Campaign) string {
 	if !i.covered {
 		return ""
@@ -95,7 +125,7 @@ func (i *instance) results(c *store.Campaign) []link {
 	for _, f := range i.findings {
 		result := link{Text: render.Headline(f.Property, ""), URL: findingURL(f.ID), Kind: string(f.Status)}
 		switch {
-		case i.canary:
+		case i.planned.Expects(f.Property):
 			result.Text, result.Kind = result.Text+", as expected", "expected"
 		case f.Status != finding.Open:
 			result.Text += ", " + string(f.Status)
@@ -109,9 +139,9 @@ func (i *instance) results(c *store.Campaign) []link {
 		return results
 	case i.Runs == 0:
 		return []link{{Text: "no runs"}}
-	case i.canary && c.State == store.Running:
+	case i.planned.Expect == campaign.Violation && c.State != store.Done:
 		return []link{{Text: "expected, not found yet", Kind: "warning"}}
-	case i.canary:
+	case i.planned.Expect == campaign.Violation:
 		return []link{{Text: "expected, not found", Kind: "violated"}}
 	}
 	return []link{{Text: "nothing found", Kind: "done"}}

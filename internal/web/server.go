@@ -60,7 +60,7 @@ func New(config Config) *Server {
 		"/coverage/{key}":     s.instancePage,
 		"/sweep":              s.sweepPage,
 		"/api/campaigns":      asJSON(s.campaigns),
-		"/api/campaigns/{id}": asJSON(s.campaign),
+		"/api/campaigns/{id}": asJSON(s.campaignAPI),
 		"/api/workers":        asJSON(s.workers),
 		"/api/findings":       s.findingsAPI,
 		"/api/findings/{id}":  s.findingAPI,

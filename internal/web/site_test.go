@@ -14,6 +14,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/quorumfuzz/quorumfuzz/internal/campaign"
 	"github.com/quorumfuzz/quorumfuzz/internal/filter"
 	"github.com/quorumfuzz/quorumfuzz/internal/finding"
 	"github.com/quorumfuzz/quorumfuzz/internal/finding/findingtest"
@@ -98,15 +99,17 @@ func (s *site) fill() *site {
 	must(s.t, s.store.Revise(ctx, hostile.ID, store.Revision{Status: finding.Accepted, Note: findingtest.Markup}))
 	must(s.t, s.store.Heartbeat(ctx, store.Worker{ID: "w1", Host: findingtest.Markup, Threads: 2, Campaigns: []string{"aa11"}, RunsPerSecond: 1234.5}))
 
-	sweep := store.Campaign{ID: "bb22", Name: "edge", State: store.Running, Started: time.Now().Add(-26 * time.Hour)}
+	plan := campaign.Plan{Name: "edge", Time: time.Hour}
 	for cell := range 16 {
 		read, write := cell%4+1, cell/4+1
 		i := store.Instance{Target: "quorums", Params: finding.Named{"n": "4", "read": finding.IntScalar(read), "write": finding.IntScalar(write)}}
 		if read+write <= 4 {
 			i.BrokenBounds = []string{"read + write > n"}
 		}
-		sweep.Entries = append(sweep.Entries, store.Entry{Instance: i})
+		plan.Entries = append(plan.Entries, campaign.Entry{Instance: i, Given: []string{"read", "write"}, Weight: 1, Expect: campaign.SafeInBounds})
 	}
+	sweep := plan.Record("build-1")
+	sweep.ID, sweep.Started = "bb22", time.Now().Add(-26*time.Hour)
 	must(s.t, s.store.CreateCampaign(ctx, sweep))
 	for i, entry := range sweep.Entries[:15] {
 		var found []finding.Finding
@@ -123,10 +126,10 @@ func (s *site) fill() *site {
 }
 
 // write records 1,000 runs.
-func (s *site) write(campaign string, entry int, of store.Instance, findings ...finding.Finding) {
+func (s *site) write(campaignID string, entry int, of store.Instance, findings ...finding.Finding) {
 	s.t.Helper()
 	w := store.Write{
-		ID: store.WriteID{Writer: "test", Seq: s.writes}, Instance: of, Campaign: campaign, Entry: entry, Findings: findings, Build: "build-1",
+		ID: store.WriteID{Writer: "test", Seq: s.writes}, Instance: of, Campaign: campaignID, Entry: entry, Findings: findings, Build: "build-1",
 		Counts: stats.Counts{
 			stats.Runs: 1000, stats.Steps: 8000, stats.Observed: 1000, stats.Decided: 900, stats.Inconclusive: 150, stats.Violations: uint64(len(findings)),
 			"goal:someone decides": 900, "goal:a minority value wins": 0, "winner:0": 610, "winner:1": 290,

@@ -27,7 +27,7 @@ function chip(parent, x, y, text, kind) {
 }
 
 // A delivered message is a solid arrow, a lost one is dashed and ends in a cross, and a forged one zigzags.
-function drawMessage(parent, from, to, fate, label) {
+function drawMessage(parent, from, to, fate) {
   const length = Math.hypot(to.x - from.x, to.y - from.y);
   if (length < 1) return;
   const degrees = degreesOf(to.x - from.x, to.y - from.y);
@@ -46,10 +46,6 @@ function drawMessage(parent, from, to, fate, label) {
     d: fate === "lost" ? "M-4 -4l8 8m0 -8l-8 8" : "M1 0l-9 -3.5v7z",
     transform: `translate(${end} 0) rotate(${degreesOf(end / 2, -bend)})`,
   });
-  if (label) {
-    const along = to.labelAt ?? 0.5;
-    chip(label.layer, from.x + (to.x - from.x) * along, from.y + (to.y - from.y) * along, clip(label.text, label.most), fate);
-  }
 }
 
 const SYMBOLS = {
@@ -63,7 +59,7 @@ const SYMBOLS = {
 };
 
 function symbolOf(event) {
-  if (event.kind === "crash") return "crash";
+  if (event.kind === "crash" || event.kind === "restart") return event.kind;
   if (event.outcomes?.length) return "outcome";
   return Object.hasOwn(SYMBOLS, event.kind) ? event.kind : "step";
 }
@@ -90,10 +86,16 @@ function laneTitle(parent, trace, lane, attributes, most) {
 // Rounds run from left to right, so that many processes fit.
 function layOutRounds(trace, stops, room) {
   const n = trace.lanes.length;
-  const rowHeight = n <= FEW_LANES ? 74 : n <= 10 ? 46 : 29;
+  const rowHeight = n <= 3 ? 96 : n <= FEW_LANES ? 74 : n <= 10 ? 46 : 29;
   const namesWidth = trace.inputs.length ? 108 : 52;
-  const roundWidth = clamp((room - namesWidth - 2) / Math.max(trace.steps.length, 1), 210, 420);
-  const flight = Math.round(roundWidth * 0.55);
+  const captionsOf = ({ event: { outcomes = [], changes = [] } }) => [
+    ...outcomes.map((text) => [text, "caption outcome"]),
+    ...changes.filter((change) => !change.restated).map((change) => [changeText(change), "caption"]),
+  ].slice(0, n <= FEW_LANES ? 2 : 1);
+  const captionLength = clamp(stops.flatMap(captionsOf).reduce((most, [text]) => Math.max(most, text.length), 0), 10, 22);
+  const captionWidth = Math.ceil(captionLength * CHAR) + 36;
+  const roundWidth = clamp((room - namesWidth - 2) / Math.max(trace.steps.length, 1), captionWidth + 124, 760);
+  const flight = Math.round(Math.min(roundWidth - captionWidth, roundWidth * 0.66));
   const top = 30;
   const width = roundWidth * trace.steps.length;
   const height = top + n * rowHeight + 10;
@@ -111,12 +113,19 @@ function layOutRounds(trace, stops, room) {
     if (lane < trace.inputs.length) shape(names, "text", { class: "caption faint", x: 46, y: y(lane) + 4 }, clip(`input ${trace.inputs[lane]}`, 8));
   });
 
-  const place = ({ step, event }) => ({ x: step * roundWidth + 14 + flight, y: y(event.lane), reach: 0.8, labelAt: 0.25 });
+  const place = ({ step, event }) => ({ x: step * roundWidth + 14 + flight, y: y(event.lane), reach: n <= FEW_LANES ? 0.8 : 0.45 });
   return {
     direction: "across", names, svg, layers, place,
     origin: (message, lane) => ({ x: Math.max(message.sent_in, 0) * roundWidth + 14, y: y(lane) }),
     showsLost: n <= 3,
-    labelLength: n <= FEW_LANES ? 0 : Math.floor((flight * 0.4 + 14) / CHAR),
+    // label names a message of the current event: at its sender or, if that would hide what was really sent, on its way.
+    label(parent, { stop, message, lane }) {
+      if (!message.text || message.fate === "lost" || (n <= FEW_LANES && message.fate !== "forged")) return;
+      const text = clip(message.text, Math.floor((flight * 0.5) / CHAR));
+      const [from, to] = [this.origin(message, lane), place(stop)];
+      if (n <= FEW_LANES) chip(parent, (from.x + to.x) / 2, (from.y + to.y) / 2, text, message.fate);
+      else chip(parent, from.x - 6 + (text.length * CHAR) / 2, from.y, text, message.fate);
+    },
     area: (stop) => ({ x: place(stop).x - 16, y: place(stop).y - Math.min(28, rowHeight - 10), width: roundWidth - flight, height: Math.min(52, rowHeight + 2) }),
     // annotate writes beside each sender what it sent, where that is one thing.
     annotate(messages) {
@@ -124,17 +133,14 @@ function layOutRounds(trace, stops, room) {
       for (const sent of Map.groupBy(intact, ({ stop, lane }) => stop.step * n + lane).values()) {
         const [{ stop, lane, message }] = sent;
         if (n > FEW_LANES || !message.text || sent.some((other) => other.message.text !== message.text)) continue;
-        const at = { x: stop.step * roundWidth + 8, y: y(lane) - 8 };
+        const at = { x: stop.step * roundWidth + 8, y: y(lane) + (2 * lane >= n ? 18 : -8) }; // on the side with fewer arrows
         shape(layers.events, "text", { class: "caption sent", ...at }, clip(`sends ${message.text}`, Math.floor((flight - 16) / CHAR)));
       }
     },
     caption(parent, stop) {
       const at = place(stop);
-      const most = Math.floor((roundWidth - flight - 24) / CHAR);
-      const { outcomes = [], changes = [] } = stop.event;
-      const lines = [...outcomes.map((text) => [text, "caption outcome"]), ...changes.filter((c) => !c.restated).map((c) => [changeText(c), "caption"])];
-      lines.slice(0, n <= FEW_LANES ? 2 : 1).forEach(([text, kind], i) =>
-        shape(parent, "text", { class: kind, x: at.x + 12, y: at.y - 7 + 23 * i }, clip(text, most)));
+      captionsOf(stop).forEach(([text, kind], i) =>
+        shape(parent, "text", { class: kind, x: at.x + 12, y: at.y - 7 + 23 * i }, clip(text, captionLength)));
     },
   };
 }
@@ -181,6 +187,10 @@ function layOutEvents(trace, stops, room, all) {
     }
     shape(layers.back, "path", { class: kind, d: `M${x(lane)} ${from}V${bottom + 6}` });
   });
+  if (trace.inputs.length) {
+    const inputs = `inputs ${trace.inputs.map((value, lane) => `${trace.lanes[lane]}=${value}`).join(" ")}`;
+    shape(names, "text", { class: "caption faint", x: captionX, y: 20 }, clip(inputs, Math.floor((width - captionX) / CHAR)));
+  }
   for (const { y, count } of gaps) {
     shape(layers.back, "text", { class: "caption faint", x: captionX, y: y + 4 }, `⋯ ${plural(count, "event")} folded`);
   }
@@ -197,7 +207,6 @@ function layOutEvents(trace, stops, room, all) {
     direction: "down", names, svg, layers, place,
     origin: (message, lane) => ({ x: x(lane), y: stepY[message.sent_in] ?? 4 }),
     showsLost: true,
-    labelLength: 24,
     area: (stop) => ({ x: 4, y: rows.get(stop) - 15, width: width - 8, height: 30 }),
     caption(parent, stop) {
       const { event } = stop;
@@ -210,7 +219,7 @@ function layOutEvents(trace, stops, room, all) {
       const parts = [
         [clip(`${trace.lanes[event.lane] ?? ""} ${event.text}`.trim(), Math.max(left - outcomes.length - 2, 16)), ""],
         [outcomes, "outcome"],
-        [(event.changes ?? []).map(changeText).join("; "), "faint"],
+        [(event.changes ?? []).filter((change) => !change.restated).map(changeText).join("; "), "faint"],
       ];
       for (const [text, kind] of parts) {
         if (!text || left < 6) continue;
@@ -229,11 +238,14 @@ function drawDiagram(frame, trace, stops, all, onPick) {
   frame.replaceChildren(layout.names, layout.svg);
 
   const messagesOf = (stop) => (stop.event.messages ?? []).flatMap((message) => message.from.map((lane) => ({ stop, message, lane })));
-  const draw = (layer, { stop, message, lane }, label) => drawMessage(layer, layout.origin(message, lane), layout.place(stop), message.fate, label);
+  const draw = (layer, { stop, message, lane }) => drawMessage(layer, layout.origin(message, lane), layout.place(stop), message.fate);
   const background = stops.flatMap(messagesOf).filter(({ message }) => layout.showsLost || message.fate !== "lost");
   // In a crowd, what led straight to a decision stands out from the rest.
   const decisive = shape(layers.messages, "g", { class: "decisive" });
-  if (background.length <= MOST_ARROWS) background.forEach((sent) => draw(sent.stop.event.outcomes && trace.conflict.includes(sent.stop.event.lane) ? decisive : layers.messages, sent));
+  for (const sent of background.length <= MOST_ARROWS ? background : []) {
+    const { outcomes, lane } = sent.stop.event;
+    draw(outcomes && trace.conflict.includes(lane) ? decisive : layers.messages, sent);
+  }
   layout.annotate?.(background);
 
   const groups = new Map();
@@ -253,13 +265,12 @@ function drawDiagram(frame, trace, stops, all, onPick) {
     if (!stop) return frame.scrollTo(0, 0);
     groups.get(stop).classList.add("current");
     for (const sent of messagesOf(stop)) {
-      const { text, fate } = sent.message;
-      const labelled = fate === "forged" || (fate === "delivered" && layout.labelLength > 0);
-      draw(layers.focus, sent, text && labelled && { layer: layers.labels, text, most: layout.labelLength || 12 });
+      draw(layers.focus, sent);
+      layout.label?.(layers.labels, sent);
     }
     // Only the frame scrolls, so that the panel beside it stays put.
     const { x, y } = layout.place(stop);
-    const left = layout.direction === "across" ? clamp(frame.scrollLeft, x + 320 - frame.clientWidth, x - 260) : frame.scrollLeft;
+    const left = layout.direction === "across" ? clamp(frame.scrollLeft, x + 340 - frame.clientWidth, x - 300) : frame.scrollLeft;
     frame.scrollTo(left, clamp(frame.scrollTop, y + 110 - frame.clientHeight, y - 120));
   };
 }

@@ -3,7 +3,9 @@
 
 (() => {
   const byId = (id) => document.getElementById(id);
-  const trace = JSON.parse(byId("trace").textContent);
+  // A direction override in a value would otherwise reverse the words around it.
+  const spellOut = (text) => text.replace(/[\p{Cc}\p{Bidi_Control}]/gu, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`);
+  const trace = JSON.parse(byId("trace").textContent, (_, value) => (typeof value === "string" ? spellOut(value) : value));
   const all = trace.steps.flatMap((s, step) => s.events.map((event) => ({ step, event })));
   const unfold = byId("unfold");
   const laneName = (lane) => trace.lanes[lane] ?? "shared";
