@@ -117,7 +117,7 @@ func (a *app) status(ctx context.Context, st store.Store, ref string, o *statusF
 			fleet.Staffing
 		}{s, staffing})
 	} else {
-		err = a.print(s.Text() + staffingText(record, staffing))
+		err = a.print(s.Text() + a.staffingText(record, staffing))
 	}
 	switch err = errors.Join(err, o.reports.write(s)); {
 	case err != nil || !o.wait:
@@ -143,13 +143,13 @@ func (a *app) awaitEnd(ctx context.Context, st store.Store, id string) error {
 		failing = err != nil
 		select {
 		case <-ctx.Done():
-			return fmt.Errorf("no longer waiting, but the campaign goes on. Stop it with: quorumfuzz stop %s", id)
+			return fmt.Errorf("no longer waiting, but the campaign goes on. Stop it with: quorumfuzz stop %s%s", id, a.storeFlag)
 		case <-time.After(pause):
 		}
 	}
 }
 
-func staffingText(c store.Campaign, s fleet.Staffing) string {
+func (a *app) staffingText(c store.Campaign, s fleet.Staffing) string {
 	if c.State != store.Running {
 		return ""
 	}
@@ -175,9 +175,11 @@ func staffingText(c store.Campaign, s fleet.Staffing) string {
 		out.WriteString("No process is at work on it. Repeat its run command with --resume to go on.\n")
 	}
 	for _, entry := range s.Stranded {
-		stranded = append(stranded, []string{render.Instance(entry.Target, entry.Params), entry.Reason})
+		stranded = append(stranded, []string{entry.Label, entry.Reason})
 	}
-	if len(stranded) > 0 {
+	if len(stranded) > 0 && s.Stranded[0].Reason == fleet.NoWorkers {
+		out.WriteString("Nobody can take it: " + fleet.NoWorkers + ". Start one with: quorumfuzz worker" + a.storeFlag + "\n")
+	} else if len(stranded) > 0 {
 		out.WriteString("Nobody can take:\n")
 		list("ll", stranded)
 	}

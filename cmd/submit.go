@@ -105,7 +105,7 @@ func (a *app) submit(ctx context.Context, o *submitFlags, path string) (err erro
 	if resumed {
 		fmt.Fprintf(a.stderr, "%s is unfinished, and goes on from %s. Use --fresh to start anew.\n", name, render.Count(record.Runs, "run"))
 	}
-	fmt.Fprintf(a.stderr, "%s is queued. Follow it with: quorumfuzz status %s\n", name, id)
+	fmt.Fprintf(a.stderr, "%s is queued. Follow it with: quorumfuzz status %s%s\n", name, id, a.storeFlag)
 	switch record.State = store.Running; {
 	case o.status.wait:
 		return a.status(ctx, st, record.ID, &o.status)

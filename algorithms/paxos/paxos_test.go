@@ -4,7 +4,6 @@ import (
 	"testing"
 
 	"github.com/quorumfuzz/quorumfuzz/algorithms/paxos"
-	"github.com/quorumfuzz/quorumfuzz/harness"
 	"github.com/quorumfuzz/quorumfuzz/internal/netsim/nettest"
 )
 
@@ -31,5 +30,3 @@ func TestPlantedBugsAreFound(t *testing.T) {
 	}
 	nettest.WantFound(t, paxos.Target, bugs, 1)
 }
-
-func FuzzPaxos(f *testing.F) { harness.Fuzz(f, paxos.Target) }

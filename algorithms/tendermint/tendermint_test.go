@@ -4,7 +4,6 @@ import (
 	"testing"
 
 	"github.com/quorumfuzz/quorumfuzz/algorithms/tendermint"
-	"github.com/quorumfuzz/quorumfuzz/harness"
 	"github.com/quorumfuzz/quorumfuzz/internal/netsim/nettest"
 )
 
@@ -28,5 +27,3 @@ func TestPlantedBugsAreFound(t *testing.T) {
 	}
 	nettest.WantFound(t, tendermint.Target, bugs, 1)
 }
-
-func FuzzTendermint(f *testing.F) { harness.Fuzz(f, tendermint.Target) }

@@ -11,8 +11,10 @@ type space[S any] struct {
 	checks sim.PropertySet
 	memory *sim.Memory
 
-	loaded     []byte
-	decisions  []harness.Value
+	// loaded is the current state, and remembered the oracles' part of it.
+	loaded, remembered         []byte
+	loadedDecisions, decisions []harness.Value
+
 	whens      []func(*S) bool
 	enabled    []int
 	transition sim.Transition
@@ -30,7 +32,7 @@ func newSpace[S any](w *world[S], checks sim.PropertySet) *space[S] {
 	}
 	s.enabled = make([]int, len(s.whens))
 	if w.spec.Decision != nil {
-		s.decisions = make([]harness.Value, w.Info.Processes)
+		s.loadedDecisions, s.decisions = make([]harness.Value, w.Info.Processes), make([]harness.Value, w.Info.Processes)
 	}
 	return s
 }
@@ -56,21 +58,31 @@ func (s *space[S]) Roots(visit func(*sim.Transition) bool) {
 
 func (s *space[S]) Load(state []byte) {
 	s.loaded, s.atRoot, s.action = state, false, -1
-	memory := s.cell.Load(state)
-	s.readDecisions()
-	s.memory.Load(memory, s.decisions)
+	s.remembered = s.cell.Load(state)
+	s.readDecisions(s.loadedDecisions)
+	s.memory.Load(s.remembered, s.loadedDecisions)
 }
 
-func (s *space[S]) readDecisions() {
-	decisions, decision, state := s.decisions, s.spec.Decision, s.state
-	for p := range decisions {
-		decisions[p] = decision(state, p)
+func (s *space[S]) readDecisions(into []harness.Value) {
+	for p := range into {
+		into[p] = s.spec.Decision(s.state, p)
 	}
+}
+
+// decisionsStand is true after most actions, which then leave the oracles nothing to do.
+func (s *space[S]) decisionsStand() bool {
+	decision, state := s.spec.Decision, s.state
+	for p, v := range s.loadedDecisions {
+		if decision(state, p) != v {
+			return false
+		}
+	}
+	return true
 }
 
 func (s *space[S]) Inspect() sim.Inspection {
 	inspection := sim.Inspection{Abstract: s.Abstract(), Goals: s.goalsReached(0), StateGoals: sim.Everyone(s.firstGoal + len(s.spec.Goals))}
-	for _, decision := range s.decisions {
+	for _, decision := range s.loadedDecisions {
 		if decision != harness.None {
 			inspection.Goals |= s.SomeoneDecides()
 		}
@@ -126,7 +138,11 @@ func (s *space[S]) arrive() *sim.Transition {
 	t := &s.transition
 	t.State = s.layout.Encode(t.State[:0], s.state)
 	t.Variables = len(t.State)
-	s.readDecisions()
+	if !s.atRoot && s.decisionsStand() {
+		t.State, t.Violated = append(t.State, s.remembered...), ""
+		return t
+	}
+	s.readDecisions(s.decisions)
 	var proposed uint64
 	if s.spec.Proposed != nil {
 		for v := range s.Info.Values {

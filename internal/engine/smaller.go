@@ -16,7 +16,7 @@ const (
 	// largestSmaller is the most processes in a smaller witness. One with more would be no easier to read.
 	largestSmaller = 8
 	// smallerMoves is the search's budget for each set of parameters.
-	smallerMoves = 150_000
+	smallerMoves = 60_000
 )
 
 // smaller looks for the same violation with fewer processes, outside the same proved bounds and no others.

@@ -30,7 +30,11 @@ func (m *Machine) Execute(plan *sim.Plan) {
 	m.Begin(plan)
 	m.start()
 	if plan.Base != nil {
-		m.follow(plan)
+		if world, ok := m.world.(Refiller); ok && plan.Refill {
+			m.refill(plan, world)
+		} else {
+			m.follow(plan)
+		}
 		m.Run.Followed = len(m.Run.Moves)
 	}
 	if plan.Style == sim.NoDraws {

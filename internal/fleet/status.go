@@ -20,8 +20,13 @@ type Staffing struct {
 // Stranded is an entry that nobody can take.
 type Stranded struct {
 	store.Instance
+	// Label is the entry's short name.
+	Label  string `json:"-"`
 	Reason string `json:"reason"`
 }
+
+// NoWorkers is the Reason of every entry when the fleet is empty.
+const NoWorkers = "no worker is running"
 
 // Staff looks at the live workers of the campaign with this whole ID.
 func Staff(ctx context.Context, st store.Campaigns, id string) (Staffing, error) {
@@ -54,7 +59,7 @@ func Staff(ctx context.Context, st store.Campaigns, id string) (Staffing, error)
 			continue
 		}
 		if reason := obstacle(workers, id, i, &plan.Entries[i]); reason != "" {
-			s.Stranded = append(s.Stranded, Stranded{e.Instance, reason})
+			s.Stranded = append(s.Stranded, Stranded{e.Instance, plan.Entries[i].Label(), reason})
 		}
 	}
 	return s, nil
@@ -76,7 +81,7 @@ func obstacle(workers []store.Worker, id string, index int, e *campaign.Entry) s
 	}
 	switch {
 	case len(workers) == 0:
-		return "no worker is running"
+		return NoWorkers
 	case !hasTarget:
 		return "no worker's build has this target"
 	case !hasEngine:

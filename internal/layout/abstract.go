@@ -1,6 +1,7 @@
 package layout
 
 import (
+	"encoding/binary"
 	"math/bits"
 	"reflect"
 	"unsafe"
@@ -165,6 +166,10 @@ func (a *Abstraction[T]) hashPlain(p *plan, at unsafe.Pointer, hash uint64) uint
 		return Mix(hash, HashBytes(a.scratch))
 	case p.size == 1:
 		return Mix(hash, uint64(*(*byte)(at)))
+	case p.size >= 4 && p.size <= 8:
+		// Two halves, which may overlap, hold all of it.
+		first, last := (*[4]byte)(at), (*[4]byte)(unsafe.Add(at, p.size-4))
+		return Mix(hash, uint64(binary.LittleEndian.Uint32(first[:]))<<32|uint64(binary.LittleEndian.Uint32(last[:])))
 	}
 	return Mix(hash, HashBytes(bytesAt(at, p.size)))
 }

@@ -48,7 +48,7 @@ type Searcher struct {
 	novelty novelty
 	corpus  corpus
 	edge    edge
-	// waiting are schedules from elsewhere, to be run before any of the searcher's own.
+	// waiting are schedules from elsewhere. They take every other run, so that a short campaign still searches.
 	waiting [][]byte
 }
 
@@ -76,7 +76,7 @@ func (s *Searcher) Export(most int) [][]byte { return s.corpus.export(s.info, mo
 // Next makes one run, which is left in the machine's Core, and returns the strategy that made it.
 func (s *Searcher) Next(checks sim.PropertySet) Strategy {
 	s.runs++
-	if len(s.waiting) > 0 {
+	if len(s.waiting) > 0 && s.runs%2 == 1 {
 		input := s.waiting[0]
 		s.waiting = s.waiting[1:]
 		if s.scratch.Decode(input, s.info) == nil {

@@ -8,6 +8,9 @@ import (
 	"github.com/quorumfuzz/quorumfuzz/internal/sim"
 )
 
+// leastWork is what even the shortest run counts for. A space of tiny runs is soon exhausted.
+const leastWork = 32
+
 // patienceFor is the work after which the search for a shorter run gives up, if it has found none.
 // Four times as much bounds that search as a whole.
 func patienceFor(info *sim.Info) int {
@@ -21,6 +24,7 @@ func patienceFor(info *sim.Info) int {
 // processes, another order. It searches under a bound just below the best length, and around
 // the best schedule, and cuts down whatever breaks the property.
 func Shorten(ctx context.Context, machine sim.Machine, c *Case, seed uint64) {
+	shortenOutline(ctx, machine, c, new(sim.Rand(^seed)))
 	patience := patienceFor(&machine.Shared().Info)
 	s := newShrinker(ctx, machine, c, 4*patience)
 	searcher, r := search.New(machine, search.Auto, seed), sim.Rand(seed)
@@ -30,7 +34,7 @@ func Shorten(ctx context.Context, machine sim.Machine, c *Case, seed uint64) {
 	allowance := 0
 	for improvedAt := s.budget; s.steps() > 1 && s.mayGoOn() && improvedAt-s.budget < patience; {
 		s.probe(searcher, &r)
-		work := len(s.run.Moves) + setUp
+		work := max(len(s.run.Moves)+setUp, leastWork)
 		s.budget, allowance = s.budget-work, allowance+work
 		if s.run.Violation != c.Violation || allowance < 0 && len(s.run.Moves) >= len(c.Schedule.Moves) {
 			continue

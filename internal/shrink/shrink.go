@@ -132,7 +132,9 @@ func (c *Case) Isolate(machine sim.Machine) bool {
 	core := machine.Shared()
 	for _, c.Checks = range ChecksFor(&core.Info, c.Violation.Property) {
 		plan := c.Plan(&c.Schedule)
-		if sim.Execute(machine, &plan); core.Run.Violation == c.Violation {
+		if sim.Execute(machine, &plan); core.Run.Violation.Property == c.Violation.Property {
+			// Where two guards panic in one state, following a schedule may meet the other first.
+			c.Violation = core.Run.Violation
 			c.Schedule.Set(&core.Run.Schedule)
 			return true
 		}

@@ -190,7 +190,7 @@ func (c *Core) reset(checks PropertySet, observe bool) {
 	r := &c.Run
 	r.Reset()
 	c.begun, r.Followed = c.begun+1, 0
-	r.Violation, r.First.Value, r.FirstRound = Violation{}, oracle.None, -1
+	r.Violation, r.First, r.FirstRound = Violation{}, oracle.Decision{Value: oracle.None}, -1
 	r.Deciders, r.CutOff, r.Goals, r.States = 0, false, 0, r.States[:0]
 	p := &c.Picker
 	p.lean, p.spelled, p.byName, p.replaying, p.listing = Lean{}, nil, nil, false, false

@@ -23,6 +23,12 @@ type Machine interface {
 	Replay(schedule *finding.Schedule, checks PropertySet)
 }
 
+// Outlined is a Machine that tells routine events, such as deliveries, from the interruptions that set them off.
+type Outlined interface {
+	// Routine reports whether the event with this key is routine.
+	Routine(key uint64) bool
+}
+
 // Style is a way of drawing steps.
 type Style uint8
 
@@ -44,6 +50,9 @@ type Plan struct {
 	Base *Schedule
 	// Substitute replaces an event that cannot happen by one that can.
 	Substitute bool
+	// Refill follows only the base's interruptions, in an Outlined machine, and lets the routine
+	// events run out after each. They keep to the links that the base uses, unless Substitute is set.
+	Refill bool
 	// Redraw has the receivers whose share of the base's last round is drawn afresh.
 	Redraw uint64
 	Style  Style

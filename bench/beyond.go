@@ -1,0 +1,70 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/engine"
+	"github.com/quorumfuzz/quorumfuzz/internal/known"
+	"github.com/quorumfuzz/quorumfuzz/internal/search"
+)
+
+// largerRows are unsafe at sizes beyond the known answers, each just past the edge of its algorithm.
+func largerRows() []known.Verdict {
+	var lines []string
+	for _, n := range []int{19, 32, 47, 64} {
+		e := 3 * n / 4
+		lines = append(lines,
+			fmt.Sprintf("one-third-rule n=%d threshold=%d", n, 2*n/3-1),
+			fmt.Sprintf("ate n=%d alpha=1 e=%d t=%d", n, e, 2*(n+2-e)-3),
+			fmt.Sprintf("ute n=%d alpha=3 e=%d t=%d", n, n-1, n/2+2),
+			fmt.Sprintf("last-voting n=%d read-quorum=%d write-quorum=%d", n, n/2, n-n/2))
+	}
+	lines = append(lines, "eig-byz n=9 f=3 kernel=6", "ben-or n=13 f=6 decide-votes=6", "ben-or n=8 f=4", "aspnes-herlihy n=16 lead=1",
+		"disk-synod n=4 disks=4 quorum=2", "disk-synod n=2 disks=8 quorum=4", "scp n=16 quorum=10 byzantine=4")
+	var rows []known.Verdict
+	for _, line := range lines {
+		words := strings.Fields(line)
+		params, err := engine.ParseParams(words[1:])
+		if err != nil {
+			panic(err)
+		}
+		rows = append(rows, known.Verdict{Row: known.Row{Target: words[0], Params: params}, Unsafe: true})
+	}
+	return rows
+}
+
+func (b *bench) beyond(ctx context.Context) error {
+	table := [][]string{{"row", "seeds", "hit (s)", "steps"}}
+	for _, row := range b.rows(largerRows(), true) {
+		found, worst, err := b.searchSeeds(ctx, row)
+		if err != nil {
+			return err
+		}
+		table = append(table, []string{row.String(), fmt.Sprint(found, "/", b.seeds), worst.cell(), strconv.Itoa(worst.steps)})
+	}
+	printTable("Beyond the known answers (the worst seed that found it)", "lrrr", table)
+	return nil
+}
+
+// firstHit is the time to the first violating run, with no shrinking. It is at least the budget if there is none.
+func (b *bench) firstHit(ctx context.Context, row known.Verdict, strategy string) (time.Duration, error) {
+	instance, err := b.resolve(row.String())
+	if err != nil {
+		return 0, err
+	}
+	machine, err := instance.NewMachine()
+	if err != nil {
+		return 0, err
+	}
+	searcher := search.New(machine, search.Strategy(slices.Index(search.Names[:], strategy)), 1)
+	began := time.Now()
+	for machine.Shared().Run.Violation.Property == "" && time.Since(began) < b.budget {
+		searcher.Next(instance.Checks)
+	}
+	return time.Since(began), ctx.Err()
+}

@@ -1,0 +1,96 @@
+package main
+
+import (
+	"encoding/binary"
+	"math"
+
+	"go.etcd.io/raft/v3"
+	pb "go.etcd.io/raft/v3/raftpb"
+
+	"github.com/quorumfuzz/quorumfuzz/harness"
+	"github.com/quorumfuzz/quorumfuzz/harness/network"
+)
+
+// disk is a server's storage. Entries and snapshots are always synced, as the library demands.
+// A HardState in which only the commit index has moved need not be, and a crash may then lose it.
+type disk struct {
+	*raft.MemoryStorage
+	current, synced *pb.HardState
+}
+
+// newDisk bootstraps as NewRawNode recommends: from a snapshot that holds the first configuration.
+func newDisk(voters int) *disk {
+	conf := &pb.ConfState{}
+	for m := range member(voters) {
+		conf.Voters = append(conf.Voters, m.id())
+	}
+	d := &disk{MemoryStorage: raft.NewMemoryStorage()}
+	d.save(&raft.Ready{
+		Snapshot: &pb.Snapshot{
+			Metadata: &pb.SnapshotMetadata{Index: new(uint64(1)), Term: new(uint64(1)), ConfState: conf},
+			Data:     snapshotData(0, 0),
+		},
+		HardState: &pb.HardState{Term: new(uint64(1)), Commit: new(uint64(1))},
+	}, true)
+	return d
+}
+
+// save writes a Ready atomically.
+func (d *disk) save(ready *raft.Ready, alwaysSync bool) {
+	hasSnapshot := !raft.IsEmptySnap(ready.Snapshot)
+	if hasSnapshot {
+		check(d.ApplySnapshot(ready.Snapshot))
+	}
+	check(d.Append(ready.Entries))
+	if !raft.IsEmptyHardState(ready.HardState) {
+		d.setHardState(ready.HardState)
+	}
+	if ready.MustSync || hasSnapshot || alwaysSync {
+		d.synced = d.current
+	}
+}
+
+func (d *disk) setHardState(state *pb.HardState) {
+	d.current = state
+	check(d.SetHardState(state))
+}
+
+// durable keeps the disk. The operating system may or may not have written what was not synced.
+func (s *server) durable(c *harness.Choices) server {
+	d := s.disk
+	kept := server{disk: d, term: s.term, last: s.last, compacted: s.compacted, members: s.members}
+	kept.issued = s.issued
+	if d.current.GetCommit() != d.synced.GetCommit() && c.OneOf("unsynced", "kept", "lost") == 1 {
+		d.setHardState(d.synced)
+		kept.seen.lostCommit = true
+	}
+	d.synced = d.current
+	return kept
+}
+
+// compact replaces the applied part of the log by a snapshot.
+func (s *server) compact(*node) {
+	d := s.disk
+	d.synced = d.current // a snapshot must never be ahead of the commit index
+	must(d.CreateSnapshot(s.applied, s.members.confState(), snapshotData(s.register, s.members.removed)))
+	check(d.Compact(s.applied))
+	s.compacted = s.applied
+}
+
+func (s *server) restore(snapshot *pb.Snapshot) {
+	s.applied, s.compacted = snapshot.GetMetadata().GetIndex(), snapshot.GetMetadata().GetIndex()
+	s.members = membershipOf(snapshot.GetMetadata().GetConfState())
+	s.register = binary.BigEndian.Uint64(snapshot.GetData())
+	s.members.removed = harness.Set(binary.BigEndian.Uint64(snapshot.GetData()[8:]))
+}
+
+func snapshotData(register uint64, removed harness.Set) []byte {
+	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, register), uint64(removed))
+}
+
+func (s *server) stores(e network.Entry) bool {
+	if e.Slot <= s.compacted || e.Slot > s.last {
+		return e.Slot <= s.compacted
+	}
+	return describeEntry(must(s.disk.Entries(e.Slot, e.Slot+1, math.MaxUint64))[0]) == e.Value
+}
