@@ -114,10 +114,7 @@ func TestSmallRowsGetTheirVerdictAndTheirShortestRun(t *testing.T) {
 func firstViolation(t *testing.T, line string, strategy search.Strategy, budget int) int {
 	t.Helper()
 	instance := resolve(t, line)
-	machine, err := instance.NewMachine()
-	if err != nil {
-		t.Fatal(err)
-	}
+	machine := spectest.Machine(t, instance)
 	searcher := search.New(machine, strategy, 1)
 	for runs := 1; runs <= budget; runs++ {
 		if searcher.Next(instance.Checks); machine.Shared().Run.Violation != (sim.Violation{}) {

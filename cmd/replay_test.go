@@ -53,7 +53,7 @@ func TestAnExportedFindingReplaysWithNoStore(t *testing.T) {
 
 	f := decodeJSON[finding.Finding](t, c.expect(0, "show", id, "--json", "--witness", "1").stdout)
 	f.Params["threshold"] = "2"
-	wantText(t, elsewhere.expect(0, "replay", writeFinding(elsewhere, &f)).stdout, "no violation", "threshold=2", "round 1")
+	wantText(t, elsewhere.expect(0, "replay", writeFinding(elsewhere, &f)).stdout, "no violation", "one-third-rule n=3\n", "round 1")
 	wantText(t, newCLI(t, uniformvoting.Target).expect(2, "replay", file).stderr, "cannot replay", "one-third-rule")
 	wantText(t, elsewhere.expect(2, "replay", "no-such.json").stderr, "neither a file nor")
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/quorumfuzz/quorumfuzz/algorithms/paxos"
 	"github.com/quorumfuzz/quorumfuzz/internal/netsim/nettest"
+	"github.com/quorumfuzz/quorumfuzz/internal/spectest"
 )
 
 var bugs = []nettest.Bug{
@@ -16,11 +17,11 @@ var bugs = []nettest.Bug{
 }
 
 func TestPaxosIsSilent(t *testing.T) {
-	nettest.WantSilent(t, paxos.Target, nettest.Scaled(5000), "n=2", "n=3", "n=3 ordered=true", "n=5 values=3")
+	nettest.WantSilent(t, paxos.Target, spectest.Scaled(5000), "n=2", "n=3", "n=3 ordered=true", "n=5 values=3")
 }
 
 func TestEditedSchedulesRaiseNoFalseAlarm(t *testing.T) {
-	nettest.WantNoFalseAlarm(t, paxos.Target, nettest.Scaled(2000))
+	nettest.WantNoFalseAlarm(t, paxos.Target, spectest.Scaled(2000))
 }
 
 func TestPlantedBugsAreFound(t *testing.T) {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/quorumfuzz/quorumfuzz/algorithms/tendermint"
 	"github.com/quorumfuzz/quorumfuzz/internal/netsim/nettest"
+	"github.com/quorumfuzz/quorumfuzz/internal/spectest"
 )
 
 var bugs = []nettest.Bug{
@@ -13,11 +14,11 @@ var bugs = []nettest.Bug{
 }
 
 func TestTendermintIsSilent(t *testing.T) {
-	nettest.WantSilent(t, tendermint.Target, nettest.Scaled(2000), "n=4", "n=4 forgery=false", "n=4 bug=small-quorum", "n=5", "n=7")
+	nettest.WantSilent(t, tendermint.Target, spectest.Scaled(2000), "n=4", "n=4 forgery=false", "n=4 bug=small-quorum", "n=5", "n=7")
 }
 
 func TestEditedSchedulesRaiseNoFalseAlarm(t *testing.T) {
-	nettest.WantNoFalseAlarm(t, tendermint.Target, nettest.Scaled(2000))
+	nettest.WantNoFalseAlarm(t, tendermint.Target, spectest.Scaled(2000))
 }
 
 func TestPlantedBugsAreFound(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/quorumfuzz/quorumfuzz/harness/network"
-	"github.com/quorumfuzz/quorumfuzz/internal/netsim/nettest"
+	"github.com/quorumfuzz/quorumfuzz/internal/spectest"
 )
 
 func TestAnIncompleteSpecIsRefused(t *testing.T) {
@@ -26,26 +26,26 @@ func TestAnIncompleteSpecIsRefused(t *testing.T) {
 	} {
 		s := chatterSpec()
 		spoil(&s)
-		if _, err := nettest.TryResolve(targetOf(s), nil); err == nil || !strings.Contains(err.Error(), reason) {
+		if _, err := spectest.TryResolve(targetOf(s), ""); err == nil || !strings.Contains(err.Error(), reason) {
 			t.Errorf("got %v, want an error with %q", err, reason)
 		}
 	}
 	callbacks := network.Spec[int, func()]{Receive: func(*int, *network.Node[func()], int, func()) {}}
-	if _, err := nettest.TryResolve(targetOf(callbacks), nil); err == nil || !strings.Contains(err.Error(), "Clone") {
+	if _, err := spectest.TryResolve(targetOf(callbacks), ""); err == nil || !strings.Contains(err.Error(), "Clone") {
 		t.Errorf("a message that cannot be copied got %v", err)
 	}
-	if _, err := nettest.TryResolve(targetOf(chatterSpec()), nil, "n=64"); err == nil || !strings.Contains(err.Error(), "twins=false") {
+	if _, err := spectest.TryResolve(targetOf(chatterSpec()), "n=64"); err == nil || !strings.Contains(err.Error(), "twins=false") {
 		t.Errorf("too many lanes got %v", err)
 	}
 }
 
 func TestFaultsThatTheSpecDoesNotBearLieOutsideItsBounds(t *testing.T) {
 	spec := chatterSpec()
-	if broken := nettest.Resolve(t, targetOf(spec), "crashes=9", "duplicates=9", "loss=false").BrokenBounds(); broken != nil {
+	if broken := spectest.Resolve(t, targetOf(spec), "crashes=9 duplicates=9 loss=false").BrokenBounds(); broken != nil {
 		t.Errorf("more of the same faults broke %v", broken)
 	}
 	spec.Faults = network.Faults{Ordered: true}
-	instance := nettest.Resolve(t, targetOf(spec), "loss=true", "ordered=false", "duplicates=1", "crashes=1", "byzantine=1", "down=1")
+	instance := spectest.Resolve(t, targetOf(spec), "loss=true ordered=false duplicates=1 crashes=1 byzantine=1 down=1")
 	want := []string{"loss = false", "ordered = true", "duplicates = 0", "crashes = 0", "byzantine ≤ 0", "down ≤ 0"}
 	if !slices.Equal(instance.BrokenBounds(), want) || len(instance.Checked) != 0 {
 		t.Errorf("the broken bounds are %v, with %v checked", instance.BrokenBounds(), instance.Checked)

@@ -10,8 +10,8 @@ import (
 	"github.com/quorumfuzz/quorumfuzz/harness"
 	"github.com/quorumfuzz/quorumfuzz/harness/network"
 	"github.com/quorumfuzz/quorumfuzz/internal/finding"
-	"github.com/quorumfuzz/quorumfuzz/internal/netsim/nettest"
 	"github.com/quorumfuzz/quorumfuzz/internal/sim"
+	"github.com/quorumfuzz/quorumfuzz/internal/spectest"
 )
 
 func targetOf[S, M any](spec network.Spec[S, M]) harness.Target {
@@ -83,7 +83,7 @@ func script(start finding.Named, text string) *finding.Schedule {
 // replay follows a schedule with all properties checked.
 func replay(t *testing.T, target harness.Target, schedule *finding.Schedule, pairs ...string) (*sim.Run, *sim.Tracer, *sim.StepError) {
 	t.Helper()
-	m, tracer := nettest.Machine(t, nettest.Resolve(t, target, pairs...)), &sim.Tracer{}
+	m, tracer := spectest.Machine(t, spectest.Resolve(t, target, strings.Join(pairs, " "))), &sim.Tracer{}
 	refusal, _ := errors.AsType[*sim.StepError](sim.Replay(m, schedule, sim.PropertySet(sim.Everyone(len(m.Shared().Info.Properties))), tracer))
 	return &m.Shared().Run, tracer, refusal
 }

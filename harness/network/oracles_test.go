@@ -8,7 +8,7 @@ import (
 	"github.com/quorumfuzz/quorumfuzz/harness"
 	"github.com/quorumfuzz/quorumfuzz/harness/network"
 	"github.com/quorumfuzz/quorumfuzz/internal/finding"
-	"github.com/quorumfuzz/quorumfuzz/internal/netsim/nettest"
+	"github.com/quorumfuzz/quorumfuzz/internal/spectest"
 	"github.com/quorumfuzz/quorumfuzz/oracle"
 )
 
@@ -96,7 +96,7 @@ func TestTerminationIsJudgedAfterHealing(t *testing.T) {
 		"too slow":              {announcer(forEver, 4, lossy), 1, "4 units of time were not enough"},
 		"the sender stays down": {announcer(forEver, 5, network.Faults{Crashes: 1, Down: 1}), 2, "nothing is left to happen"},
 	} {
-		found, counts := nettest.Search(t, nettest.Resolve(t, c.target), 1, nettest.Scaled(3000))
+		found, counts := spectest.Search(t, spectest.Resolve(t, c.target, ""), spectest.Scaled(3000))
 		switch {
 		case found == nil && c.steps == 0:
 			if counts["goal:termination-applied"] == 0 {
@@ -112,14 +112,14 @@ func TestTerminationIsJudgedAfterHealing(t *testing.T) {
 
 func TestTwinsAloneMakeANodeEquivocate(t *testing.T) {
 	target := announcer(1, 0, network.Faults{Byzantine: 1})
-	if found, _ := nettest.Search(t, nettest.Resolve(t, target, "twins=false"), 1, 1000); found != nil {
+	if found, _ := spectest.Search(t, spectest.Resolve(t, target, "twins=false"), 1000); found != nil {
 		t.Errorf("one copy of a node broke %s", found.Property)
 	}
-	instance, err := nettest.TryResolve(target, []string{oracle.Agreement})
+	instance, err := spectest.TryResolve(target, "", oracle.Agreement)
 	if err != nil {
 		t.Fatal(err)
 	}
-	found, _ := nettest.Search(t, instance, 1, 1000)
+	found, _ := spectest.Search(t, instance, 1000)
 	if found == nil || len(found.Witnesses[0].Schedule.Steps) != 4 || found.Witnesses[0].Schedule.Start["byzantine"] != "0" {
 		t.Errorf("got %+v, want two announcements and their deliveries", found)
 	}
@@ -139,11 +139,11 @@ func TestNeitherSenderNorReceiverCanChangeAMessageInFlight(t *testing.T) {
 			return !slices.ContainsFunc(nodes, func(s *state) bool { return s.got > 1 })
 		}}},
 	}
-	if found, _ := nettest.Search(t, nettest.Resolve(t, targetOf(spec)), 1, 200); found != nil {
+	if found, _ := spectest.Search(t, spectest.Resolve(t, targetOf(spec), ""), 200); found != nil {
 		t.Errorf("a message changed: %s", found.Witnesses[0].Message)
 	}
 	spec.Clone = func(m []int) []int { return m }
-	if found, _ := nettest.Search(t, nettest.Resolve(t, targetOf(spec)), 1, 200); found == nil {
+	if found, _ := spectest.Search(t, spectest.Resolve(t, targetOf(spec), ""), 200); found == nil {
 		t.Error("Clone is not used")
 	}
 }

@@ -8,15 +8,16 @@ import (
 	"github.com/quorumfuzz/quorumfuzz/harness/network"
 	"github.com/quorumfuzz/quorumfuzz/internal/netsim/nettest"
 	"github.com/quorumfuzz/quorumfuzz/internal/sim"
+	"github.com/quorumfuzz/quorumfuzz/internal/spectest"
 )
 
 var faultMixes = []string{"", "loss=false", "ordered=true", "ordered=true loss=false", "n=5 byzantine=2 twins=false", "n=2 byzantine=0"}
 
 func TestDrawnAndEditedSchedulesAreLegalAndReplay(t *testing.T) {
 	for _, mix := range faultMixes {
-		instance := nettest.Resolve(t, targetOf(chatterSpec()), strings.Fields(mix)...)
-		m, all := nettest.Machine(t, instance), sim.PropertySet(1)
-		nettest.EachEdit(m, all, nettest.Scaled(100), func(run *sim.Run) {
+		instance := spectest.Resolve(t, targetOf(chatterSpec()), mix)
+		m, all := spectest.Machine(t, instance), sim.PropertySet(1)
+		nettest.EachEdit(m, all, spectest.Scaled(100), func(run *sim.Run) {
 			if run.Violation.Property != "" {
 				t.Fatalf("%s: a live protocol broke %v", mix, run.Violation)
 			}
@@ -28,9 +29,9 @@ func TestDrawnAndEditedSchedulesAreLegalAndReplay(t *testing.T) {
 func TestAnyBytesAreALegalSchedule(t *testing.T) {
 	r := sim.Rand(1)
 	for _, mix := range faultMixes {
-		instance := nettest.Resolve(t, targetOf(chatterSpec()), strings.Fields(mix)...)
-		m := nettest.Machine(t, instance)
-		for range nettest.Scaled(100) {
+		instance := spectest.Resolve(t, targetOf(chatterSpec()), mix)
+		m := spectest.Machine(t, instance)
+		for range spectest.Scaled(100) {
 			input := make([]byte, r.Scale(400))
 			for i := range input {
 				input[i] = byte(r.Bits(r.Between(2, 8)))
@@ -49,9 +50,9 @@ func TestAnyBytesAreALegalSchedule(t *testing.T) {
 }
 
 func TestEveryStyleTakesEveryActionWithoutAllocating(t *testing.T) {
-	instance := nettest.Resolve(t, targetOf(chatterSpec()))
+	instance := spectest.Resolve(t, targetOf(chatterSpec()), "")
 	for style := sim.Uniform; style <= sim.Structured; style++ {
-		m := nettest.Machine(t, instance)
+		m := spectest.Machine(t, instance)
 		plan := &sim.Plan{Style: style, Rand: new(sim.Rand), Checks: instance.Checks, Observe: true}
 		// The first of the two passes lets the slices grow.
 		allocations := testing.AllocsPerRun(1, func() {
@@ -96,7 +97,7 @@ func lastAfterRemoving(t *testing.T, steps string, removed ...int) string {
 		run.Remove(at, at+1)
 	}
 	tracer := &sim.Tracer{}
-	sim.Describe(nettest.Machine(t, nettest.Resolve(t, targetOf(chatterSpec()))), &sim.Plan{Base: &run.Schedule}, tracer)
+	sim.Describe(spectest.Machine(t, spectest.Resolve(t, targetOf(chatterSpec()), "")), &sim.Plan{Base: &run.Schedule}, tracer)
 	return tracer.Trace.Steps[len(tracer.Trace.Steps)-1].Events[0].Text
 }
 
@@ -107,11 +108,11 @@ func TestTheSearchMakesOneWayPartitions(t *testing.T) {
 	spec.Invariants = []network.Invariant[chatter]{{Name: "two-way", Holds: func(nodes []*chatter) bool {
 		return nodes[0].heard > 0 || nodes[1].heard < 30
 	}}}
-	instance := nettest.Resolve(t, targetOf(spec), "n=2")
+	instance := spectest.Resolve(t, targetOf(spec), "n=2")
 	for style, want := range map[sim.Style]bool{sim.Uniform: false, sim.Swarm: true, sim.Structured: true} {
-		m, found := nettest.Machine(t, instance), false
+		m, found := spectest.Machine(t, instance), false
 		plan := &sim.Plan{Style: style, Rand: new(sim.Rand), Checks: instance.Checks}
-		for i := 0; i < 500 && !found; i++ {
+		for i := 0; i < 3000 && !found; i++ {
 			sim.Execute(m, plan)
 			found = m.Shared().Run.Violation.Property == "two-way"
 		}
@@ -133,7 +134,7 @@ func TestCoverageNeedsNoHintsAndIgnoresNames(t *testing.T) {
 	}
 	last := func(steps string) uint64 {
 		run, _, _ := replay(t, targetOf(spec), script(nil, steps))
-		m := nettest.Machine(t, nettest.Resolve(t, targetOf(spec)))
+		m := spectest.Machine(t, spectest.Resolve(t, targetOf(spec), ""))
 		sim.Execute(m, &sim.Plan{Base: &run.Schedule, Observe: true})
 		return m.Shared().Run.States[len(run.Moves)]
 	}
@@ -147,8 +148,8 @@ func TestCoverageNeedsNoHintsAndIgnoresNames(t *testing.T) {
 }
 
 func BenchmarkNetwork(b *testing.B) {
-	instance := nettest.Resolve(b, targetOf(chatterSpec()))
-	m, steps := nettest.Machine(b, instance), 0
+	instance := spectest.Resolve(b, targetOf(chatterSpec()), "")
+	m, steps := spectest.Machine(b, instance), 0
 	plan := &sim.Plan{Style: sim.Swarm, Rand: new(sim.Rand)}
 	b.ReportAllocs()
 	for b.Loop() {

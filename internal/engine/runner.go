@@ -74,7 +74,7 @@ func (i *Instance) Examine(ctx context.Context, input []byte) (*finding.Finding,
 
 // SeedInputs returns at most count inputs that reach different states and break nothing. They are the same every time.
 func (i *Instance) SeedInputs(count int) [][]byte {
-	const runsPerInput = 16
+	const runsPerInput = 64
 	machine, err := i.NewMachine()
 	if err != nil {
 		return nil

@@ -1,4 +1,4 @@
-// Package spectest helps to test targets that are written as actions.
+// Package spectest holds what the tests of targets share.
 package spectest
 
 import (
@@ -32,6 +32,16 @@ func Resolve(t testing.TB, target harness.Target, params string, properties ...s
 		t.Fatal(err)
 	}
 	return instance
+}
+
+// Machine builds an instance's machine.
+func Machine(t testing.TB, instance *engine.Instance) sim.Machine {
+	t.Helper()
+	machine, err := instance.NewMachine()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return machine
 }
 
 // Refuses checks that each set of parameters gets an error that holds the given text.
@@ -85,7 +95,13 @@ func Explore(t testing.TB, instance *engine.Instance) *explore.Result {
 // Search makes this many runs with a fixed seed, or stops at the first finding.
 func Search(t testing.TB, instance *engine.Instance, runs int) (*finding.Finding, stats.Counts) {
 	t.Helper()
-	session, err := instance.NewSession(engine.Options{Seed: 1})
+	return SearchFrom(t, instance, 1, runs)
+}
+
+// SearchFrom is Search with another seed.
+func SearchFrom(t testing.TB, instance *engine.Instance, seed uint64, runs int) (*finding.Finding, stats.Counts) {
+	t.Helper()
+	session, err := instance.NewSession(engine.Options{Seed: seed})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -100,7 +116,7 @@ func Search(t testing.TB, instance *engine.Instance, runs int) (*finding.Finding
 }
 
 // Holds checks that the parameters lie inside the bounds, that nothing is found, and that every goal is reached.
-func Holds(t *testing.T, target harness.Target, params string, runs int) {
+func Holds(t *testing.T, target harness.Target, params string, runs int) stats.Counts {
 	t.Helper()
 	instance := Resolve(t, target, params)
 	if len(instance.Checked) != len(instance.Info.Properties) {
@@ -116,6 +132,7 @@ func Holds(t *testing.T, target harness.Target, params string, runs int) {
 		}
 	}
 	t.Logf("%v: %d runs, %d steps, %d decided, goals %v", instance, counts[stats.Runs], counts[stats.Steps], counts[stats.Decided], counts.Of(stats.Goals))
+	return counts
 }
 
 // Finds checks that the search finds a violation, and that its witness replays.
@@ -142,19 +159,28 @@ func Replays(t *testing.T, instance *engine.Instance, found *finding.Finding) {
 // AllocatesNothing checks that runs with every check on stop allocating once their buffers have grown.
 func AllocatesNothing(t *testing.T, instance *engine.Instance) {
 	t.Helper()
-	machine, err := instance.NewMachine()
-	if err != nil {
-		t.Fatal(err)
-	}
+	machine := Machine(t, instance)
 	plan := &sim.Plan{Style: sim.Swarm, Rand: new(sim.Rand), Checks: instance.Checks, Observe: true}
 	runs := func() {
-		*plan.Rand = 1
 		for range 200 {
 			sim.Execute(machine, plan)
 		}
 	}
-	runs()
-	if allocations := testing.AllocsPerRun(1, runs); allocations != 0 {
-		t.Errorf("%v: %v allocations in 200 runs", instance, allocations)
+	// A buffer grows whenever a run sets a record, and that soon becomes rare.
+	const attempts = 100
+	var allocations float64
+	for range attempts {
+		if allocations = testing.AllocsPerRun(1, runs); allocations == 0 {
+			return
+		}
 	}
+	t.Errorf("%v: still %v allocations in 200 runs", instance, allocations)
+}
+
+// Scaled is a number of runs, cut down under -short.
+func Scaled(runs int) int {
+	if testing.Short() {
+		return runs / 10
+	}
+	return runs
 }

@@ -1,11 +1,11 @@
 package nettest
 
 import (
-	"strings"
 	"testing"
 
 	"github.com/quorumfuzz/quorumfuzz/harness"
 	"github.com/quorumfuzz/quorumfuzz/internal/sim"
+	"github.com/quorumfuzz/quorumfuzz/internal/spectest"
 	"github.com/quorumfuzz/quorumfuzz/internal/stats"
 	"github.com/quorumfuzz/quorumfuzz/oracle"
 )
@@ -21,12 +21,12 @@ type Bug struct {
 func WantFound(t *testing.T, target harness.Target, bugs []Bug, seeds uint64) {
 	for _, bug := range bugs {
 		t.Run(bug.Name, func(t *testing.T) {
-			instance := Resolve(t, target, "bug="+bug.Name)
+			instance := spectest.Resolve(t, target, "bug="+bug.Name)
 			if len(instance.BrokenBounds()) == 0 {
 				t.Error("the bug breaks no proved bound")
 			}
 			for seed := range seeds {
-				found, counts := Search(t, instance, seed+1, bug.Runs)
+				found, counts := spectest.SearchFrom(t, instance, seed+1, bug.Runs)
 				if found == nil {
 					t.Fatalf("seed %d: nothing found in %d runs", seed+1, bug.Runs)
 				}
@@ -44,19 +44,8 @@ func WantFound(t *testing.T, target harness.Target, bugs []Bug, seeds uint64) {
 func WantSilent(t *testing.T, target harness.Target, runs int, cases ...string) {
 	for _, pairs := range cases {
 		t.Run(pairs, func(t *testing.T) {
-			instance := Resolve(t, target, strings.Fields(pairs)...)
-			found, counts := Search(t, instance, 1, runs)
-			if found != nil {
-				t.Fatalf("%s: %s", found.Property, found.Witnesses[0].Message)
-			}
-			t.Logf("%d runs, %d steps, %d runs decided", counts[stats.Runs], counts[stats.Steps], counts[stats.Decided])
-			if counts[stats.Decided] < counts[stats.Runs]/2 {
+			if counts := spectest.Holds(t, target, pairs, runs); counts[stats.Decided] < counts[stats.Runs]/2 {
 				t.Errorf("only %d of %d runs decided", counts[stats.Decided], counts[stats.Runs])
-			}
-			for _, goal := range instance.Info.Goals {
-				if counts[stats.Goals.Name(goal)] == 0 {
-					t.Errorf("the goal %s was never reached", goal)
-				}
 			}
 		})
 	}
@@ -64,8 +53,8 @@ func WantSilent(t *testing.T, target harness.Target, runs int, cases ...string) 
 
 // WantNoFalseAlarm fails if editing the schedules of a correct target, as shrinking does, makes one illegal or violating.
 func WantNoFalseAlarm(t *testing.T, target harness.Target, runs int) {
-	instance := Resolve(t, target)
-	m, visits := Machine(t, instance), 0
+	instance := spectest.Resolve(t, target, "")
+	m, visits := spectest.Machine(t, instance), 0
 	EachEdit(m, instance.Checks, runs, func(run *sim.Run) {
 		if run.Violation.Property != "" {
 			t.Fatalf("an edited schedule broke %v", run.Violation)

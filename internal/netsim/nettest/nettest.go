@@ -2,65 +2,12 @@
 package nettest
 
 import (
-	"context"
 	"slices"
 	"testing"
 
-	"github.com/quorumfuzz/quorumfuzz/harness"
-	"github.com/quorumfuzz/quorumfuzz/internal/engine"
 	"github.com/quorumfuzz/quorumfuzz/internal/finding"
-	"github.com/quorumfuzz/quorumfuzz/internal/params"
 	"github.com/quorumfuzz/quorumfuzz/internal/sim"
-	"github.com/quorumfuzz/quorumfuzz/internal/stats"
 )
-
-// TryResolve fills in a target's parameters from pairs of the form NAME=VALUE.
-func TryResolve(target harness.Target, properties []string, pairs ...string) (*engine.Instance, error) {
-	given, err := engine.ParseParams(pairs)
-	if err != nil {
-		return nil, err
-	}
-	wrap := func(r *params.Reader) *harness.Params { return (*harness.Params)(r) }
-	return engine.Resolve(engine.Adapt(target.Name, target.Summary, target.Source, target.Build, wrap), given, properties)
-}
-
-// Resolve is TryResolve with the default properties, for parameters that must be good.
-func Resolve(t testing.TB, target harness.Target, pairs ...string) *engine.Instance {
-	t.Helper()
-	instance, err := TryResolve(target, nil, pairs...)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return instance
-}
-
-// Machine builds an instance's machine.
-func Machine(t testing.TB, instance *engine.Instance) sim.Machine {
-	t.Helper()
-	m, err := instance.NewMachine()
-	if err != nil {
-		t.Fatal(err)
-	}
-	return m
-}
-
-// Search runs the default strategy until its first finding, or for so many runs.
-func Search(t testing.TB, instance *engine.Instance, seed uint64, runs int) (*finding.Finding, stats.Counts) {
-	t.Helper()
-	session, err := instance.NewSession(engine.Options{Seed: seed})
-	if err != nil {
-		t.Fatal(err)
-	}
-	counts := stats.Counts{}
-	for int(counts[stats.Runs]) < runs {
-		batch := session.Run(context.Background(), runs-int(counts[stats.Runs]))
-		counts.Add(batch.Counts)
-		if len(batch.Findings) > 0 {
-			return &batch.Findings[0], counts
-		}
-	}
-	return nil, counts
-}
 
 // WantReplay fails unless the machine's last run, spelled out, passes the checks of a replay and ends alike.
 func WantReplay(t testing.TB, m sim.Machine, checks sim.PropertySet) {
@@ -107,12 +54,4 @@ func EachEdit(m sim.Machine, checks sim.PropertySet, runs int, visit func(*sim.R
 		sim.Execute(m, &sim.Plan{Base: &edited, Substitute: r.OneIn(2), Style: sim.Style(r.Intn(4)), Rand: &r, Checks: checks})
 		visit(run)
 	}
-}
-
-// Scaled is a number of runs, cut down under -short.
-func Scaled(runs int) int {
-	if testing.Short() {
-		return runs / 10
-	}
-	return runs
 }
