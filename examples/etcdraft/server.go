@@ -76,7 +76,13 @@ func (s *server) setTimers(n *node) {
 
 // The library drops what it cannot use, and says so with an error that calls for no action.
 
-func (s *server) receive(_ *node, _ int, m message) { _ = s.raft.Step(m.Message) }
+func (s *server) receive(_ *node, _ int, m message) {
+	_ = s.raft.Step(m.Message)
+	s.noteLeader()
+}
+
+// noteLeader asks the library, since a client may come between a change of leader and the Ready that tells of it.
+func (s *server) noteLeader() { s.leader = memberOf(s.raft.BasicStatus().Lead) }
 
 func (s *server) campaign(n *node) {
 	_ = s.raft.Campaign()
@@ -115,7 +121,7 @@ func (c *cluster) handleReady(s *server, n *node) {
 	s.disk.save(&ready, !c.lazySync)
 	s.term, s.last = s.disk.current.GetTerm(), must(s.disk.LastIndex())
 	if soft := ready.SoftState; soft != nil {
-		s.role, s.leader = soft.RaftState, memberOf(soft.Lead)
+		s.role = soft.RaftState
 		s.setTimers(n)
 	}
 	if s.role == raft.StateLeader && s.led != s.term {
@@ -137,6 +143,7 @@ func (c *cluster) handleReady(s *server, n *node) {
 	}
 	s.answerReads(n, ready.ReadStates)
 	s.raft.Advance(ready)
+	s.noteLeader()
 }
 
 func (s *server) apply(n *node, entry *pb.Entry) {

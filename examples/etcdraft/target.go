@@ -47,6 +47,7 @@ func newCluster(p *harness.Params) *cluster {
 }
 
 func (c *cluster) spec(p *harness.Params) network.Spec[server, message] {
+	// A node that knows no leader drops every request, which would only waste a step.
 	knowsLeader := func(s *server) bool { return s.leader != nobody }
 	spec := network.Spec[server, message]{
 		Start:   c.start,

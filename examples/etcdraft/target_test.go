@@ -15,7 +15,7 @@ func runs(count int) harness.Option {
 
 func TestFixedMembership(t *testing.T) {
 	harness.Check(t, target, runs(1000))
-	harness.Check(t, target, runs(500), harness.With("pre-vote=true", "check-quorum=true", "max-size-per-msg=0"))
+	harness.Check(t, target, runs(500), harness.With("pre-vote=true", "check-quorum=true", "max-size-per-msg=1"))
 }
 
 // The README describes the library's stale reads.

@@ -1,6 +1,8 @@
 package confirm
 
 import (
+	"fmt"
+	"strings"
 	"testing"
 
 	"go.etcd.io/raft/v3"
@@ -37,4 +39,27 @@ func TestANewSoleVoterAnswersBeforeItKnowsTheCommitIndex(t *testing.T) {
 		c.ready(1)
 		c.wantStaleRead(1, write)
 	})
+
+	t.Run("after the leader has left", func(t *testing.T) {
+		c := newCluster(t, stepDown, 1, 2)
+		c.elect(1)
+		const change = 3 // after the first snapshot and the leader's empty entry
+		c.drops = func(m *pb.Message) bool { return m.GetTo() == 2 && m.GetCommit() > change }
+		c.change(1, pb.ConfChangeRemoveNode, 1)
+		write := c.write(1)
+		c.check(c.peers[2].Campaign())
+		c.ready(2)
+		c.wantStaleRead(2, write)
+	})
+}
+
+// Config says that 0 means at most one entry in a message.
+func TestMaxSizePerMsgOfZeroPanicsAtTheFirstCommit(t *testing.T) {
+	c := newCluster(t, func(config *raft.Config) { config.MaxSizePerMsg = 0 }, 1)
+	defer func() {
+		if reason := fmt.Sprint(recover()); !strings.Contains(reason, "applying entry size (0-0)=0 not positive") {
+			t.Errorf("the election ended with the panic %s", reason)
+		}
+	}()
+	c.elect(1)
 }
