@@ -12,8 +12,8 @@ type space[S any] struct {
 	memory *sim.Memory
 
 	// loaded is the current state, and remembered the oracles' part of it.
-	loaded, remembered         []byte
-	loadedDecisions, decisions []harness.Value
+	loaded, remembered             []byte
+	loadedDecisions, nextDecisions []harness.Value
 
 	whens      []func(*S) bool
 	enabled    []int
@@ -32,7 +32,7 @@ func newSpace[S any](w *world[S], checks sim.PropertySet) *space[S] {
 	}
 	s.enabled = make([]int, len(s.whens))
 	if w.spec.Decision != nil {
-		s.loadedDecisions, s.decisions = make([]harness.Value, w.Info.Processes), make([]harness.Value, w.Info.Processes)
+		s.loadedDecisions, s.nextDecisions = make([]harness.Value, w.Info.Processes), make([]harness.Value, w.Info.Processes)
 	}
 	return s
 }
@@ -142,7 +142,7 @@ func (s *space[S]) arrive() *sim.Transition {
 		t.State, t.Violated = append(t.State, s.remembered...), ""
 		return t
 	}
-	s.readDecisions(s.decisions)
+	s.readDecisions(s.nextDecisions)
 	var proposed uint64
 	if s.spec.Proposed != nil {
 		for v := range s.Info.Values {
@@ -151,7 +151,7 @@ func (s *space[S]) arrive() *sim.Transition {
 			}
 		}
 	}
-	t.State, t.Violated = s.memory.Step(t.State, s.decisions, proposed)
+	t.State, t.Violated = s.memory.Step(t.State, s.nextDecisions, proposed)
 	return t
 }
 

@@ -1,6 +1,8 @@
 package actions
 
 import (
+	"slices"
+
 	"github.com/quorumfuzz/quorumfuzz/harness"
 	"github.com/quorumfuzz/quorumfuzz/internal/events"
 	"github.com/quorumfuzz/quorumfuzz/internal/finding"
@@ -21,6 +23,8 @@ type world[S any] struct {
 	cell, before *layout.Cell[S]
 	state        *S
 	inputs       []harness.Value
+	// decisions are what the oracles were last told.
+	decisions []harness.Value
 
 	events []events.Event
 	// guards has each actor's actions.
@@ -42,6 +46,10 @@ type guard[S any] struct {
 
 func (w *world[S]) Start() {
 	w.checking = -1
+	w.decisions = w.decisions[:0]
+	for range w.Info.Processes {
+		w.decisions = append(w.decisions, harness.None)
+	}
 	w.initialise()
 	if w.Tracer != nil {
 		w.Tracer.State(finding.NoLane, layout.Leaves(w.state))
@@ -63,12 +71,16 @@ func (w *world[S]) Enabled(actor int, into []events.Event) []events.Event {
 		return w.enabledInCheck(actor, into)
 	}
 	guards, state := w.guards[actor], w.state
+	count := len(into)
+	into = slices.Grow(into, len(guards))[:count+len(guards)]
 	for i := range guards {
+		// Every event is written and only some are kept, since a branch on a guard is hard to predict.
+		into[count] = guards[i].event
 		if guards[i].when(state) {
-			into = append(into, guards[i].event)
+			count++
 		}
 	}
-	return into
+	return into[:count]
 }
 
 func (w *world[S]) Lookup(key uint64) (events.Event, bool) {
@@ -112,8 +124,9 @@ func (w *world[S]) Apply(e events.Event) {
 // judge applies the oracles to the state.
 func (w *world[S]) judge() {
 	if decision := w.spec.Decision; decision != nil {
-		for p := range w.Info.Processes {
-			if v := decision(w.state, p); v != w.Judge.Current(p) {
+		state := w.state
+		for p, before := range w.decisions {
+			if v := decision(state, p); v != before {
 				w.decided(p, v)
 			}
 		}
@@ -129,6 +142,7 @@ func (w *world[S]) judge() {
 }
 
 func (w *world[S]) decided(p int, v harness.Value) {
+	w.decisions[p] = v
 	if v != harness.None && w.spec.Proposed != nil && w.spec.Proposed(w.state, v) {
 		w.Judge.Propose(v)
 	}

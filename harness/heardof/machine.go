@@ -23,6 +23,8 @@ type machine[S, M any] struct {
 	config Config[S]
 	// faulty has the processes that have left a kernel, if the predicate counts them.
 	faulty uint64
+	// simple says that all receivers share one post, in which nothing is forged and to which no state can point.
+	simple bool
 	// classes is the method value of mail.classes, made once.
 	classes func(p int) []uint64
 	// replaying has the receivers of the round in hand, in a replay.
@@ -37,6 +39,7 @@ func newMachine[S, M any](p *harness.Params, a *Algorithm[S, M], info sim.Info, 
 	m.processes = newProcesses(p, a, m.Core)
 	m.mail = newMail(m.messageLayout, info.Processes, a.Broadcast != nil)
 	m.classes = m.mail.classes
+	m.simple = a.Broadcast != nil && !m.mayAlias && m.predicate.MostForged(info.Processes) == 0
 	m.generator = rounds.NewGenerator(&m.predicate, info.Processes)
 	var stages []rounds.GoodRound
 	for _, good := range a.Termination {
@@ -164,21 +167,22 @@ func (m *machine[S, M]) chooseSets(round, given []sim.Move, kept uint64, at Turn
 }
 
 func (m *machine[S, M]) send(at Turn) {
-	mail := &m.mail
-	if broadcast := m.algorithm.Broadcast; broadcast != nil {
-		for q, state := range m.states {
-			mail.outgoing[q] = broadcast(state, m.turnOf(q, at))
-			if !mail.flat {
-				mail.seal(q, 0)
-			}
+	mail, states := &m.mail, m.states
+	outgoing, coordinators := mail.outgoing[:len(states)], m.coordinators[:len(states)]
+	if broadcast := m.algorithm.Broadcast; broadcast != nil && mail.flat {
+		for q, state := range states {
+			outgoing[q] = broadcast(state, Turn{Round: at.Round, Step: at.Step, Process: q, Coordinator: coordinators[q]})
 		}
 		mail.file(0)
 		return
 	}
-	send := m.algorithm.Send
 	for to := range mail.posts {
-		for q, state := range m.states {
-			mail.outgoing[q] = send(state, m.turnOf(q, at), to)
+		for q, state := range states {
+			if broadcast := m.algorithm.Broadcast; broadcast != nil {
+				outgoing[q] = broadcast(state, m.turnOf(q, at))
+			} else {
+				outgoing[q] = m.algorithm.Send(state, m.turnOf(q, at), to)
+			}
 			if !mail.flat {
 				mail.seal(q, to)
 			}
@@ -189,26 +193,33 @@ func (m *machine[S, M]) send(at Turn) {
 
 // deliver runs every process's transition. The kept receivers repeat their given picks.
 func (m *machine[S, M]) deliver(round, given []sim.Move, kept uint64, at Turn) {
+	if kept == 0 && m.simple && m.Tracer == nil {
+		m.deliverSimply(round, at)
+		return
+	}
 	m.mail.forgetLies()
-	core, in, intents := m.Core, &m.inbox, m.generator.Intents
-	update, decision := m.algorithm.Update, m.algorithm.Decision
-	plain := core.Tracer == nil && !m.mayAlias
-	in.Turn = at
-	for p, state := range m.states {
-		move, source := &round[p], &m.mail.noMove
+	for p := range round {
+		source := &m.mail.noMove
 		if kept>>uint(p)&1 == 1 {
 			source = &given[p]
 		}
+		m.Picker.SetLean(m.generator.Intents[p].Lean)
+		decide(m.Core, p, m.receive(&round[p], source, m.turnOf(p, at)))
+	}
+}
+
+// deliverSimply is deliver for a drawn round of plain broadcasts. The calls that it saves are a quarter of a small round.
+func (m *machine[S, M]) deliverSimply(round []sim.Move, at Turn) {
+	core, in, states, intents := m.Core, &m.inbox, m.states[:len(round)], m.generator.Intents[:len(round)]
+	update, decision := m.algorithm.Update, m.algorithm.Decision
+	in.Round, in.Step, in.post = at.Round, at.Step, &m.mail.posts[0]
+	for p := range round {
+		move := &round[p]
 		core.Picker.SetLean(intents[p].Lean)
-		if !plain || move.Forged != 0 {
-			core.Decide(p, m.receive(move, source, m.turnOf(p, at)))
-			continue
-		}
-		// This is receive, spelled out: the calls that it saves are a fifth of a small round.
-		core.Picker.Open(&move.Picks, source.Picks)
-		in.Process, in.Coordinator, in.heard, in.post = p, int(move.Key), move.Heard, m.mail.to(p)
-		update(state, in)
-		core.Decide(p, decision(state))
+		openPicks(core, move, nil)
+		in.Process, in.Coordinator, in.heard = p, int(move.Key), move.Heard
+		update(states[p], in)
+		decide(core, p, decision(states[p]))
 	}
 }
 
@@ -221,7 +232,7 @@ func (m *machine[S, M]) receive(move, source *sim.Move, at Turn) harness.Value {
 	if move.Forged != 0 {
 		mail = m.forge(move, source, at)
 	}
-	m.Picker.Open(&move.Picks, source.Picks)
+	openPicks(m.Core, move, source.Picks)
 	return m.update(at, move.Heard, mail)
 }
 
@@ -232,7 +243,7 @@ func (m *machine[S, M]) closeRound(round []sim.Move, at Turn) {
 	if m.afterRound != nil {
 		m.afterRound()
 	}
-	if m.Checks.Has(m.termination) && m.watch.Observe(round, at.Step) {
+	if checks(m.Core, m.termination) && m.watch.Observe(round, at.Step) {
 		m.Reach(m.applied)
 		m.Report(m.Judge.Terminated(m.Step))
 	}

@@ -39,14 +39,21 @@ func (s *Schedule) Reset() { s.Inputs, s.Start, s.Moves = s.Inputs[:0], s.Start[
 
 // Add appends an empty move.
 func (s *Schedule) Add() *Move {
-	m := extend(&s.Moves)
-	m.reset()
-	return m
+	n := len(s.Moves)
+	if n == cap(s.Moves) {
+		s.grow(1)
+	}
+	s.Moves = s.Moves[:n+1]
+	s.Moves[n].reset()
+	return &s.Moves[n]
 }
 
 // AddRound appends n empty moves, and returns them.
 func (s *Schedule) AddRound(n int) []Move {
-	s.Moves = slices.Grow(s.Moves, n)[:len(s.Moves)+n]
+	if len(s.Moves)+n > cap(s.Moves) {
+		s.grow(n)
+	}
+	s.Moves = s.Moves[:len(s.Moves)+n]
 	round := s.Moves[len(s.Moves)-n:]
 	for i := range round {
 		round[i].reset()
@@ -54,23 +61,27 @@ func (s *Schedule) AddRound(n int) []Move {
 	return round
 }
 
+// grow gives each new move room for a few picks. Otherwise runs would go on allocating until every place had once held a choice.
+func (s *Schedule) grow(moves int) {
+	const few = 2
+	had := cap(s.Moves)
+	s.Moves = slices.Grow(s.Moves, moves)
+	fresh := s.Moves[had:cap(s.Moves)]
+	room := make([]int32, few*len(fresh))
+	for i := range fresh {
+		fresh[i].Picks = room[few*i : few*i : few*(i+1)]
+	}
+}
+
 func (m *Move) reset() { m.Key, m.Heard, m.Forged, m.Picks, m.Lies = 0, 0, 0, m.Picks[:0], m.Lies[:0] }
 
 // AddLie appends an empty lie.
 func (m *Move) AddLie(from int) *Lie {
-	lie := extend(&m.Lies)
+	// Growing in place keeps the memory of an earlier lie.
+	m.Lies = slices.Grow(m.Lies, 1)[:len(m.Lies)+1]
+	lie := &m.Lies[len(m.Lies)-1]
 	lie.From, lie.Picks = from, lie.Picks[:0]
 	return lie
-}
-
-// extend lengthens a slice by one element, keeping what an earlier use left there.
-func extend[T any](s *[]T) *T {
-	n := len(*s)
-	if n == cap(*s) {
-		*s = slices.Grow(*s, 1)
-	}
-	*s = (*s)[:n+1]
-	return &(*s)[n]
 }
 
 // LieOf returns the picks of the message forged in a sender's name, if there are any.
