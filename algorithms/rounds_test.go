@@ -138,7 +138,7 @@ func TestEachStrategyFindsABugThatUniformMisses(t *testing.T) {
 		t.Skip("single-threaded, and slow under the race detector")
 	}
 	for strategy, line := range map[search.Strategy]string{
-		search.Swarm:      "one-third-rule n=24 threshold=13",
+		search.Swarm:      "ute n=13 alpha=3 e=12 intact=11 t=11",
 		search.Structured: "ate n=16 alpha=1 t=12 e=10",
 		search.Guided:     "ute n=16 alpha=3 t=10 e=10",
 		search.Edge:       "last-voting n=13 read-quorum=6 write-quorum=7",

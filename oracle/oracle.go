@@ -1,7 +1,7 @@
 // Package oracle states the properties of consensus as monitors that watch a run.
 //
-// The three models in package harness feed these monitors themselves, so a
-// target needs this package only for the names of the properties.
+// The three models in package harness feed these monitors themselves, so a target needs only the
+// names of the properties. The monitors also work alone, on a simulator's events or a cluster's log.
 package oracle
 
 import "strconv"

@@ -16,7 +16,7 @@ var Target = harness.Target{
 
 type state struct{ x, decide harness.Value }
 
-func algorithm(p *harness.Params) heardof.Algorithm[state, harness.Value] {
+func algorithm(p *harness.Params) heardof.Spec[state, harness.Value] {
 	n, values := p.Processes(7), p.Values()
 	// Seven processes are the fewest that tolerate a corrupted message.
 	alpha := p.Int("alpha", min(n/7, 1), 0, n, "the most corrupted messages per process and round")
@@ -28,7 +28,7 @@ func algorithm(p *harness.Params) heardof.Algorithm[state, harness.Value] {
 	p.Proved(e < n, "e < %d", n)
 	var decidable []harness.Value
 
-	return heardof.Algorithm[state, harness.Value]{
+	return heardof.Spec[state, harness.Value]{
 		Init:      func(_ int, input harness.Value) state { return state{x: input, decide: harness.None} },
 		Broadcast: func(s *state, _ heardof.Turn) harness.Value { return s.x },
 		Update: func(s *state, in *heardof.Inbox[harness.Value]) {
@@ -61,7 +61,7 @@ func algorithm(p *harness.Params) heardof.Algorithm[state, harness.Value] {
 			{Separately: true, Heard: t + 1},
 			{Separately: true, Intact: e + 1},
 		},
-		Lemmas: []heardof.Lemma[state]{{
+		Invariants: []heardof.Invariant[state]{{
 			Name: "decision-is-held", Doc: "more than e − alpha processes hold a decided value",
 			Holds: func(c *heardof.Config[state]) bool {
 				decided := c.Any(func(s *state) harness.Value { return s.decide })

@@ -35,7 +35,7 @@ type eig struct {
 	received           []level
 }
 
-func algorithm(p *harness.Params) heardof.Algorithm[state, level] {
+func algorithm(p *harness.Params) heardof.Spec[state, level] {
 	n := p.Processes(4)
 	f := p.Int("f", (n-1)/3, 0, n-1, "the most processes that ever leave the secure kernel; the algorithm takes f+1 rounds")
 	least := (n+f)/2 + 1
@@ -47,7 +47,7 @@ func algorithm(p *harness.Params) heardof.Algorithm[state, level] {
 	for v := harness.None; int(v) < p.Values(); v++ {
 		g.forgeable = append(g.forgeable, v)
 	}
-	return heardof.Algorithm[state, level]{
+	return heardof.Spec[state, level]{
 		Init: func(_ int, input harness.Value) state {
 			s := state{emptyTree(labels), harness.None}
 			s.vals[0][0] = int8(input)
@@ -63,7 +63,7 @@ func algorithm(p *harness.Params) heardof.Algorithm[state, level] {
 		Termination: make([]heardof.GoodRound, f+1),
 		Rounds:      max(8, f+1),
 		Halts:       f + 1,
-		Lemmas: []heardof.Lemma[state]{
+		Invariants: []heardof.Invariant[state]{
 			{Name: "kernel-relays-agree", Doc: "all hold the same value at a label that ends in a process that never failed", Holds: g.relaysAgree},
 			{Name: "kernel-labels-are-common", Doc: "all compute the same newval at a label that ends in a process that never failed", Holds: g.labelsAreCommon},
 		},

@@ -54,7 +54,7 @@ func (m message) String() string {
 	}
 }
 
-func algorithm(p *harness.Params) heardof.Algorithm[state, message] {
+func algorithm(p *harness.Params) heardof.Spec[state, message] {
 	n := p.Processes(3)
 	majority := n/2 + 1
 	q := &quorums{
@@ -64,7 +64,7 @@ func algorithm(p *harness.Params) heardof.Algorithm[state, message] {
 	p.Proved(q.read >= majority, "read-quorum ≥ %d", majority)
 	p.Proved(q.write >= majority, "write-quorum ≥ %d", majority)
 
-	return heardof.Algorithm[state, message]{
+	return heardof.Spec[state, message]{
 		Init:        func(_ int, input harness.Value) state { return state{x: input, vote: none, decide: none} },
 		Send:        send,
 		Update:      q.next,
@@ -78,7 +78,7 @@ func algorithm(p *harness.Params) heardof.Algorithm[state, message] {
 			{Next: true, CoordinatorHears: q.write},
 			{Next: true, HearCoordinator: true},
 		},
-		Lemmas: lemmas,
+		Invariants: lemmas,
 		Goals: []heardof.Goal[state]{{Name: "vote-follows-earlier-phase", Reached: func(c *heardof.Config[state]) bool {
 			return c.Step == 1 && !c.Every(func(s *state) bool { return !s.commit || s.timestamp == 0 })
 		}}},

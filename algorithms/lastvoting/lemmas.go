@@ -7,7 +7,7 @@ import (
 
 type config = heardof.Config[state]
 
-var lemmas = []heardof.Lemma[state]{
+var lemmas = []heardof.Invariant[state]{
 	{Name: "timestamps-are-bounded", Doc: "no timestamp is ahead of its phase", Holds: timestampsAreBounded},
 	{Name: "commit-has-majority", Doc: "only a coordinator that a majority follows commits, and only one that has committed is ready", Holds: commitHasMajority},
 	{Name: "timestamp-fixes-value", Doc: "processes with the same positive timestamp hold the same value", Holds: timestampFixesValue},

@@ -16,14 +16,14 @@ var Target = harness.Target{
 
 type state struct{ x, decide harness.Value }
 
-func algorithm(p *harness.Params) heardof.Algorithm[state, harness.Value] {
+func algorithm(p *harness.Params) heardof.Spec[state, harness.Value] {
 	n := p.Processes(4)
 	threshold := p.Int("threshold", 2*n/3, 0, n-1, "a process acts on more messages than this, and decides on more equal ones")
 	p.Proved(threshold >= 2*n/3, "threshold ≥ %d", 2*n/3)
 	uniform := heardof.GoodRound{Uniform: n, Heard: threshold + 1}
 	var twoThirds []harness.Value
 
-	return heardof.Algorithm[state, harness.Value]{
+	return heardof.Spec[state, harness.Value]{
 		Init:      func(_ int, input harness.Value) state { return state{x: input, decide: harness.None} },
 		Broadcast: func(s *state, _ heardof.Turn) harness.Value { return s.x },
 		Update: func(s *state, in *heardof.Inbox[harness.Value]) {
@@ -47,7 +47,7 @@ func algorithm(p *harness.Params) heardof.Algorithm[state, harness.Value] {
 		Decision:    func(s *state) harness.Value { return s.decide },
 		Periodic:    true,
 		Termination: []heardof.GoodRound{uniform, uniform},
-		Lemmas: []heardof.Lemma[state]{{
+		Invariants: []heardof.Invariant[state]{{
 			Name: "decision-is-held", Doc: "more processes than the threshold hold a decided value",
 			Holds: func(c *heardof.Config[state]) bool {
 				decided := c.Any(func(s *state) harness.Value { return s.decide })

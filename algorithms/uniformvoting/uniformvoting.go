@@ -31,13 +31,13 @@ func (m message) String() string {
 	return fmt.Sprintf("vote(%v)", m.vote)
 }
 
-func algorithm(p *harness.Params) heardof.Algorithm[state, message] {
+func algorithm(p *harness.Params) heardof.Spec[state, message] {
 	n := p.Processes(4)
 	noSplit := p.Bool("no-split", true, "any two processes hear someone in common; if false, each merely hears someone")
 	p.Proved(noSplit, "no-split=true")
 	var votes []harness.Value
 
-	return heardof.Algorithm[state, message]{
+	return heardof.Spec[state, message]{
 		Init:      func(_ int, input harness.Value) state { return state{input, none, none} },
 		Broadcast: func(s *state, _ heardof.Turn) message { return message{s.x, s.vote} },
 		Update: func(s *state, in *heardof.Inbox[message]) {
@@ -53,7 +53,7 @@ func algorithm(p *harness.Params) heardof.Algorithm[state, message] {
 		Predicate: heardof.Predicate{MinHeard: 1, NoSplit: noSplit},
 		// A uniform round, and then the whole of the next phase.
 		Termination: []heardof.GoodRound{{Uniform: n}, {At: []int{0}}, {Next: true}},
-		Lemmas:      lemmas,
+		Invariants:  lemmas,
 	}
 }
 
@@ -99,7 +99,7 @@ func (s *state) next1(in *heardof.Inbox[message], votes []harness.Value) []harne
 	return votes
 }
 
-var lemmas = []heardof.Lemma[state]{
+var lemmas = []heardof.Invariant[state]{
 	{Name: "votes-agree", Doc: "no two processes vote differently", Holds: func(c *heardof.Config[state]) bool {
 		vote := c.Any(func(s *state) harness.Value { return s.vote })
 		return c.Every(func(s *state) bool { return s.vote == none || s.vote == vote })

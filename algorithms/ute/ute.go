@@ -49,7 +49,7 @@ type thresholds struct {
 	frequent []harness.Value
 }
 
-func algorithm(p *harness.Params) heardof.Algorithm[state, message] {
+func algorithm(p *harness.Params) heardof.Spec[state, message] {
 	n, values := p.Processes(7), p.Values()
 	// Six processes are the fewest with room for a forged message inside the bounds.
 	alpha := p.Int("alpha", min(n/6, 1), 0, n, "the most corrupted messages per process and round")
@@ -69,7 +69,7 @@ func algorithm(p *harness.Params) heardof.Algorithm[state, message] {
 	for v := range harness.Value(values) {
 		votes = append(votes, v)
 	}
-	return heardof.Algorithm[state, message]{
+	return heardof.Spec[state, message]{
 		Init: func(_ int, input harness.Value) state { return state{input, none, none} },
 		Broadcast: func(s *state, at heardof.Turn) message {
 			if at.Step == 0 {
@@ -91,7 +91,7 @@ func algorithm(p *harness.Params) heardof.Algorithm[state, message] {
 			}
 		},
 		Termination: []heardof.GoodRound{{At: []int{1}, Uniform: n}, {Next: true, Intact: t + 1}, {Next: true, Intact: e + 1}},
-		Lemmas:      lemmas,
+		Invariants:  lemmas,
 	}
 }
 
@@ -119,7 +119,7 @@ func (h *thresholds) moreThan(threshold int, wanted kind, in *heardof.Inbox[mess
 	return in.Choose.Value(choice, h.frequent...)
 }
 
-var lemmas = []heardof.Lemma[state]{
+var lemmas = []heardof.Invariant[state]{
 	{Name: "votes-agree", Doc: "no two processes vote differently", Holds: func(c *heardof.Config[state]) bool {
 		voted := c.Any(func(s *state) harness.Value { return s.vote })
 		return c.Every(func(s *state) bool { return s.vote == none || s.vote == voted })

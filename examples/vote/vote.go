@@ -7,7 +7,11 @@ import (
 
 // A node asks the others to vote for its input. Each node votes
 // once, and a node that gathers a majority decides.
-var target = harness.Target{Name: "vote", Summary: "one round of majority voting", Build: build}
+var target = harness.Target{
+	Name:    "vote",
+	Summary: "one round of majority voting",
+	Build:   func(p *harness.Params) harness.Model { return network.New(p, protocol(p)) },
+}
 
 type state struct {
 	voted    bool
@@ -17,14 +21,14 @@ type state struct {
 
 type node = network.Node[string]
 
-func build(p *harness.Params) harness.Model {
+func protocol(p *harness.Params) network.Spec[state, string] {
 	majority := p.Processes(3)/2 + 1
 	count := func(s *state, n *node, voter int) {
 		if s.voters = s.voters.With(voter); s.voters.Len() >= majority {
 			s.decision = n.Input()
 		}
 	}
-	return network.New(p, network.Spec[state, string]{
+	return network.Spec[state, string]{
 		Start: func(s *state, n *node) {
 			s.decision = harness.None
 			n.SetTimer("stand", 1)
@@ -48,7 +52,7 @@ func build(p *harness.Params) harness.Model {
 
 		Faults: network.Faults{Loss: true, Duplicates: 1, Crashes: 1},
 		Durable: func(s *state, _ *harness.Choices) state {
-			return state{voted: s.voted}
+			return state{voted: s.voted, decision: harness.None}
 		},
-	})
+	}
 }

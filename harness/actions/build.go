@@ -135,11 +135,7 @@ func (w *world[S]) declareProperties(p *harness.Params) {
 		if (invariant.Holds == nil) == (invariant.Step == nil) {
 			p.Refuse("invariant %q needs one of Holds and Step", invariant.Name)
 		}
-		kind := sim.Lemma
-		if invariant.Safety {
-			kind = sim.Safety
-		}
-		property := w.AddProperty(invariant.Name, kind, invariant.Doc)
+		property := w.AddInvariant(invariant.Name, invariant.Doc, invariant.Safety)
 		if invariant.Step != nil {
 			w.stepInvariants |= 1 << property
 		} else {

@@ -23,25 +23,25 @@ const (
 
 // New makes a model of an algorithm. It declares the parameters n, values, inputs, rounds and
 // semantics, where the target has not, and refuses an algorithm that is incomplete or a predicate that no round can meet.
-func New[S, M any](p *harness.Params, algorithm Algorithm[S, M]) harness.Model {
+func New[S, M any](p *harness.Params, spec Spec[S, M]) harness.Model {
 	info := sim.Info{Model: finding.Rounds, Processes: p.Processes(defaultProcesses), Values: p.Values(), HasInputs: true}
 	info.FixedInputs = (*params.Reader)(p).Inputs()
 	most := maxMoves / info.Processes
-	bound := p.Int("rounds", min(cmp.Or(algorithm.Rounds, defaultRounds), most), 1, most, "the most rounds in one run")
+	bound := p.Int("rounds", min(cmp.Or(spec.Rounds, defaultRounds), most), 1, most, "the most rounds in one run")
 	semantics := p.OneOf("semantics", []string{"coarse", "fine"}, "whole rounds, or single sends, receives and local steps")
-	algorithm.Phase = max(algorithm.Phase, 1)
-	info.Phase, info.MaxSteps = algorithm.Phase, min(bound, cmp.Or(algorithm.Halts, bound))
-	algorithm.refuseIncomplete(p)
-	algorithm.refuseImpossible(p, info.Processes)
+	spec.Phase = max(spec.Phase, 1)
+	info.Phase, info.MaxSteps = spec.Phase, min(bound, cmp.Or(spec.Halts, bound))
+	spec.refuseIncomplete(p)
+	spec.refuseImpossible(p, info.Processes)
 
-	coarse := newMachine(p, &algorithm, info, bound)
+	coarse := newMachine(p, &spec, info, bound)
 	if semantics == "fine" {
 		return newFine(p, coarse)
 	}
 	return coarse
 }
 
-func (a *Algorithm[S, M]) refuseIncomplete(p *harness.Params) {
+func (a *Spec[S, M]) refuseIncomplete(p *harness.Params) {
 	if a.Init == nil || a.Update == nil || a.Decision == nil || (a.Send == nil) == (a.Broadcast == nil) {
 		p.Refuse("the algorithm needs Init, Update, Decision, and one of Send and Broadcast")
 	}
@@ -51,9 +51,9 @@ func (a *Algorithm[S, M]) refuseIncomplete(p *harness.Params) {
 	if len(a.Termination) > rounds.MaxGoodRounds {
 		p.Refuse("Termination has %d good rounds, and the limit is %d", len(a.Termination), rounds.MaxGoodRounds)
 	}
-	for _, lemma := range a.Lemmas {
-		if lemma.Holds == nil {
-			p.Refuse("lemma %q needs Holds", lemma.Name)
+	for _, invariant := range a.Invariants {
+		if invariant.Holds == nil {
+			p.Refuse("invariant %q needs Holds", invariant.Name)
 		}
 	}
 	for _, goal := range a.Goals {
@@ -63,7 +63,7 @@ func (a *Algorithm[S, M]) refuseIncomplete(p *harness.Params) {
 	}
 }
 
-func (a *Algorithm[S, M]) refuseImpossible(p *harness.Params, n int) {
+func (a *Spec[S, M]) refuseImpossible(p *harness.Params, n int) {
 	predicate := &a.Predicate
 	if demand := max(predicate.MinHeard, predicate.MinIntact, predicate.MinKernel, predicate.MinLasting); demand > n {
 		p.Refuse("no round can meet the predicate: each process must hear %d processes, and n is %d", demand, n)
@@ -83,12 +83,12 @@ func layoutOf[T any](p *harness.Params, what string) *layout.Layout[T] {
 
 // declared has the indices of an algorithm's properties and goals. One that it lacks is -1.
 type declared struct {
-	termination, firstLemma                         int
-	lemmas                                          sim.PropertySet
+	termination, firstInvariant                     int
+	invariants                                      sim.PropertySet
 	everyoneDecides, applied, forgedGoal, firstGoal int
 }
 
-func (a *Algorithm[S, M]) declare(core *sim.Core) declared {
+func (a *Spec[S, M]) declare(core *sim.Core) declared {
 	core.AddConsensus(a.Weak)
 	d := declared{termination: -1, applied: -1, forgedGoal: -1, everyoneDecides: core.AddGoal("everyone-decides")}
 	if len(a.Termination) > 0 {
@@ -98,9 +98,9 @@ func (a *Algorithm[S, M]) declare(core *sim.Core) declared {
 	if predicate := rounds.Predicate(a.Predicate); predicate.MostForged(core.Info.Processes) > 0 {
 		d.forgedGoal = core.AddGoal("forged-message-received")
 	}
-	d.firstLemma, d.firstGoal = len(core.Info.Properties), len(core.Info.Goals)
-	for _, lemma := range a.Lemmas {
-		d.lemmas |= 1 << core.AddProperty(lemma.Name, sim.Lemma, lemma.Doc)
+	d.firstInvariant, d.firstGoal = len(core.Info.Properties), len(core.Info.Goals)
+	for _, invariant := range a.Invariants {
+		d.invariants |= 1 << core.AddInvariant(invariant.Name, invariant.Doc, invariant.Safety)
 	}
 	for _, goal := range a.Goals {
 		core.AddGoal(goal.Name)

@@ -18,7 +18,7 @@ func Example() {
 	type state struct{ x, decision harness.Value }
 	floodMin := harness.Target{Name: "flood-min", Build: func(p *harness.Params) harness.Model {
 		f := p.Int("f", 1, 0, p.Processes(3)-1, "the most crashes")
-		return heardof.New(p, heardof.Algorithm[state, harness.Value]{
+		return heardof.New(p, heardof.Spec[state, harness.Value]{
 			Init:      func(_ int, input harness.Value) state { return state{input, harness.None} },
 			Broadcast: func(s *state, _ heardof.Turn) harness.Value { return s.x },
 			Update: func(s *state, in *heardof.Inbox[harness.Value]) {

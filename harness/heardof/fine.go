@@ -80,7 +80,7 @@ func (w *fineWorld[S, M]) Start() {
 			w.sentIn = map[int]int{}
 			w.Tracer.State(p, layout.Leaves(state))
 		}
-		w.Decide(p, w.algorithm.Decision(state))
+		w.Decide(p, w.spec.Decision(state))
 	}
 }
 
@@ -97,7 +97,7 @@ func (w *fineWorld[S, M]) enter(p int, choice string) {
 			w.posted, w.after = append(w.posted, 0), append(w.after, 0)
 		}
 	}
-	if w.algorithm.Coordinated && w.turn(r).Step == 0 {
+	if w.spec.Coordinated && w.turn(r).Step == 0 {
 		w.coordinators[p] = w.Picker.Int(choice, 0, w.n()-1)
 	}
 	w.reduced.Moves[w.index(p)].Key = uint64(w.coordinators[p])
@@ -186,10 +186,10 @@ func (w *fineWorld[S, M]) slot(round, from, to int) int { return (round*w.n()+to
 
 func (w *fineWorld[S, M]) send(at Turn, to int) {
 	p := at.Process
-	if w.algorithm.Broadcast != nil {
-		w.outgoing = w.algorithm.Broadcast(w.states[p], at)
+	if w.spec.Broadcast != nil {
+		w.outgoing = w.spec.Broadcast(w.states[p], at)
 	} else {
-		w.outgoing = w.algorithm.Send(w.states[p], at, to)
+		w.outgoing = w.spec.Send(w.states[p], at, to)
 	}
 	w.inFlight.seal(w.slot(at.Round, p, to), &w.outgoing)
 	w.sent[p] |= 1 << to
@@ -210,7 +210,7 @@ func (w *fineWorld[S, M]) receive(at Turn, from int, forged bool) {
 		w.Reach(w.forgedGoal)
 		move.Forged |= 1 << from
 		w.leaveKernel(at.Round, 1<<from)
-		w.algorithm.Forge(w.message(at.Round, from, at.Process), at, from, w.inbox.Choose)
+		w.spec.Forge(w.message(at.Round, from, at.Process), at, from, w.inbox.Choose)
 		lie := move.AddLie(from)
 		lie.Picks = append(lie.Picks, w.Run.Moves[w.Step].Picks...)
 	}

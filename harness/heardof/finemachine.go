@@ -29,8 +29,8 @@ func newFine[S, M any](p *harness.Params, twin *machine[S, M]) *fineMachine[S, M
 		Core: sim.NewCore(info), predicate: &twin.predicate, rounds: twin.Info.MaxSteps,
 		round: make([]int, n), sent: make([]uint64, n),
 	}
-	w.declared = twin.algorithm.declare(w.Core)
-	w.processes = newProcesses(p, twin.algorithm, w.Core)
+	w.declared = twin.spec.declare(w.Core)
+	w.processes = newProcesses(p, twin.spec, w.Core)
 	w.inFlight.layout = w.messageLayout
 	w.twin, w.compare = twin, w.compareRound
 	w.property = w.AddProperty("reduction", sim.Lemma, "each process passes through the same states as in the round-by-round run")
@@ -48,7 +48,7 @@ func newFine[S, M any](p *harness.Params, twin *machine[S, M]) *fineMachine[S, M
 	}})
 	return &fineMachine[S, M]{
 		Machine: events.NewMachine(w.Core, w, scheduler), world: w,
-		interleaver: interleaver{n: n, phase: twin.Info.Phase, coordinated: twin.algorithm.Coordinated},
+		interleaver: interleaver{n: n, phase: twin.Info.Phase, coordinated: twin.spec.Coordinated},
 	}
 }
 

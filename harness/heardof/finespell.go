@@ -76,7 +76,7 @@ func (w *fineWorld[S, M]) openEvent(e events.Event, at Turn) {
 	case localEvent:
 		heard := harness.Set(w.reduced.Moves[w.index(at.Process)].Heard)
 		event.Kind, event.Text = finding.RoundEvent, fmt.Sprintf("ends round %d with %v", at.Round, heard)
-		if w.algorithm.Coordinated {
+		if w.spec.Coordinated {
 			event.Text += fmt.Sprint(" under coordinator p", at.Coordinator)
 		}
 	}

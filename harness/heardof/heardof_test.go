@@ -17,7 +17,7 @@ import (
 
 type state struct{ x, decision harness.Value }
 
-type algorithm = heardof.Algorithm[state, harness.Value]
+type algorithm = heardof.Spec[state, harness.Value]
 
 // variant is a target whose processes broadcast their input and do nothing, until change says otherwise.
 func variant(change func(a *algorithm)) harness.Target {
@@ -40,6 +40,22 @@ func wantSilent(t *testing.T, target harness.Target, params string, runs int) {
 	t.Helper()
 	if found, _ := spectest.Search(t, spectest.Resolve(t, target, params), runs); found != nil {
 		t.Errorf("%s: %s: %s", params, found.Property, found.Message)
+	}
+}
+
+func TestOnlyASafetyInvariantIsCheckedOutsideTheBounds(t *testing.T) {
+	for _, safety := range []bool{false, true} {
+		target := variant(func(a *algorithm) {
+			a.Invariants = []heardof.Invariant[state]{{Name: "brief", Safety: safety, Holds: func(c *heardof.Config[state]) bool { return c.Round < 2 }}}
+		})
+		build := target.Build
+		target.Build = func(p *harness.Params) harness.Model {
+			p.Proved(false, "nothing")
+			return build(p)
+		}
+		if found, _ := spectest.Search(t, spectest.Resolve(t, target, ""), 100); (found != nil) != safety {
+			t.Errorf("with Safety %v the finding is %+v", safety, found)
+		}
 	}
 }
 
@@ -79,7 +95,7 @@ func TestAMessageDoesNotChangeWithAState(t *testing.T) {
 		keptIn    int
 	}
 	target := harness.Target{Name: "keeper", Build: func(p *harness.Params) harness.Model {
-		return heardof.New(p, heardof.Algorithm[keeper, []int]{
+		return heardof.New(p, heardof.Spec[keeper, []int]{
 			Init: func(int, harness.Value) keeper { return keeper{own: []int{0}, kept: []int{0}} },
 			Send: func(s *keeper, _ heardof.Turn, _ int) []int { return s.own },
 			Update: func(s *keeper, in *heardof.Inbox[[]int]) {
@@ -140,7 +156,7 @@ func TestWhatCannotRunIsRefused(t *testing.T) {
 		"one of Send and Broadcast":          func(a *algorithm) { a.Broadcast = nil },
 		"needs Forge":                        func(a *algorithm) { a.Predicate.MaxForged, a.Forge = 1, nil },
 		"must hear 5 processes, and n is 4":  func(a *algorithm) { a.Predicate.MinIntact = 5 },
-		`lemma "l" needs Holds`:              func(a *algorithm) { a.Lemmas = []heardof.Lemma[state]{{Name: "l"}} },
+		`invariant "l" needs Holds`:          func(a *algorithm) { a.Invariants = []heardof.Invariant[state]{{Name: "l"}} },
 		`goal "g" needs Reached`:             func(a *algorithm) { a.Goals = []heardof.Goal[state]{{Name: "g"}} },
 		"65 good rounds, and the limit is 6": func(a *algorithm) { a.Termination = make([]heardof.GoodRound, 65) },
 	} {

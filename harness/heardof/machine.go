@@ -33,7 +33,7 @@ type machine[S, M any] struct {
 	afterRound func()
 }
 
-func newMachine[S, M any](p *harness.Params, a *Algorithm[S, M], info sim.Info, bound int) *machine[S, M] {
+func newMachine[S, M any](p *harness.Params, a *Spec[S, M], info sim.Info, bound int) *machine[S, M] {
 	m := &machine[S, M]{Core: sim.NewCore(info), predicate: rounds.Predicate(a.Predicate), bound: bound}
 	m.declared = a.declare(m.Core)
 	m.processes = newProcesses(p, a, m.Core)
@@ -76,7 +76,7 @@ func (m *machine[S, M]) Execute(plan *sim.Plan) {
 			}
 		}
 		at := m.turn(r)
-		if m.algorithm.Coordinated {
+		if m.spec.Coordinated {
 			m.chooseCoordinators(round, given, at, r >= goodFrom)
 		}
 		if m.Tracer != nil {
@@ -108,7 +108,7 @@ func (m *machine[S, M]) planDraws(plan *sim.Plan, followed int) (limit, goodFrom
 	m.generator.Begin(plan.Style, plan.Rand)
 	// A quarter of the runs test termination. The others keep all their rounds for finding safety bugs.
 	if m.Checks.Has(m.termination) && plan.Rand.OneIn(4) {
-		return limit, plan.Rand.Between(followed, max(followed, limit-len(m.algorithm.Termination)))
+		return limit, plan.Rand.Between(followed, max(followed, limit-len(m.spec.Termination)))
 	}
 	return limit, limit
 }
@@ -121,9 +121,9 @@ func (m *machine[S, M]) start() {
 		m.traceStart()
 	}
 	for p, state := range m.states {
-		m.Decide(p, m.algorithm.Decision(state))
+		m.Decide(p, m.spec.Decision(state))
 	}
-	if m.Observe || m.Checks&m.lemmas != 0 {
+	if m.Observe || m.Checks&m.invariants != 0 {
 		m.inspect(0)
 	}
 }
@@ -169,7 +169,7 @@ func (m *machine[S, M]) chooseSets(round, given []sim.Move, kept uint64, at Turn
 func (m *machine[S, M]) send(at Turn) {
 	mail, states := &m.mail, m.states
 	outgoing, coordinators := mail.outgoing[:len(states)], m.coordinators[:len(states)]
-	if broadcast := m.algorithm.Broadcast; broadcast != nil && mail.flat {
+	if broadcast := m.spec.Broadcast; broadcast != nil && mail.flat {
 		for q, state := range states {
 			outgoing[q] = broadcast(state, Turn{Round: at.Round, Step: at.Step, Process: q, Coordinator: coordinators[q]})
 		}
@@ -178,10 +178,10 @@ func (m *machine[S, M]) send(at Turn) {
 	}
 	for to := range mail.posts {
 		for q, state := range states {
-			if broadcast := m.algorithm.Broadcast; broadcast != nil {
+			if broadcast := m.spec.Broadcast; broadcast != nil {
 				outgoing[q] = broadcast(state, m.turnOf(q, at))
 			} else {
-				outgoing[q] = m.algorithm.Send(state, m.turnOf(q, at), to)
+				outgoing[q] = m.spec.Send(state, m.turnOf(q, at), to)
 			}
 			if !mail.flat {
 				mail.seal(q, to)
@@ -211,7 +211,7 @@ func (m *machine[S, M]) deliver(round, given []sim.Move, kept uint64, at Turn) {
 // deliverSimply is deliver for a drawn round of plain broadcasts. The calls that it saves are a quarter of a small round.
 func (m *machine[S, M]) deliverSimply(round []sim.Move, at Turn) {
 	core, in, states, intents := m.Core, &m.inbox, m.states[:len(round)], m.generator.Intents[:len(round)]
-	update, decision := m.algorithm.Update, m.algorithm.Decision
+	update, decision := m.spec.Update, m.spec.Decision
 	in.Round, in.Step, in.post = at.Round, at.Step, &m.mail.posts[0]
 	for p := range round {
 		move := &round[p]
@@ -247,7 +247,7 @@ func (m *machine[S, M]) closeRound(round []sim.Move, at Turn) {
 		m.Reach(m.applied)
 		m.Report(m.Judge.Terminated(m.Step))
 	}
-	if m.Observe || m.Checks&m.lemmas != 0 {
+	if m.Observe || m.Checks&m.invariants != 0 {
 		m.inspect(at.Round + 1)
 	}
 }
@@ -255,7 +255,7 @@ func (m *machine[S, M]) closeRound(round []sim.Move, at Turn) {
 // inspect judges the configuration after this many rounds.
 func (m *machine[S, M]) inspect(done int) {
 	m.setConfig(done)
-	if broken := m.brokenLemma(); broken >= 0 {
+	if broken := m.brokenInvariant(); broken >= 0 {
 		m.Fail(broken)
 	}
 	if m.Observe {
@@ -267,15 +267,15 @@ func (m *machine[S, M]) inspect(done int) {
 func (m *machine[S, M]) setConfig(done int) {
 	c := &m.config
 	c.Round, c.Step, c.Faulty, c.Coordinators = done, m.turn(done).Step, harness.Set(m.faulty), nil
-	if m.algorithm.Coordinated && c.Step > 0 {
+	if m.spec.Coordinated && c.Step > 0 {
 		c.Coordinators = m.coordinators
 	}
 }
 
-// brokenLemma returns the first checked lemma that does not hold, or -1.
-func (m *machine[S, M]) brokenLemma() int {
-	for property := range sim.Members(uint64(m.Checks & m.lemmas)) {
-		if !m.algorithm.Lemmas[property-m.firstLemma].Holds(&m.config) {
+// brokenInvariant returns the first checked invariant that does not hold, or -1.
+func (m *machine[S, M]) brokenInvariant() int {
+	for property := range sim.Members(uint64(m.Checks & m.invariants)) {
+		if !m.spec.Invariants[property-m.firstInvariant].Holds(&m.config) {
 			return property
 		}
 	}
@@ -287,8 +287,8 @@ func (m *machine[S, M]) goalsReached(reached, deciders uint64) uint64 {
 	if deciders == sim.Everyone(m.Info.Processes) {
 		reached |= 1 << m.everyoneDecides
 	}
-	for i := range m.algorithm.Goals {
-		if bit := uint64(1) << (m.firstGoal + i); reached&bit == 0 && m.algorithm.Goals[i].Reached(&m.config) {
+	for i := range m.spec.Goals {
+		if bit := uint64(1) << (m.firstGoal + i); reached&bit == 0 && m.spec.Goals[i].Reached(&m.config) {
 			reached |= bit
 		}
 	}
@@ -297,8 +297,8 @@ func (m *machine[S, M]) goalsReached(reached, deciders uint64) uint64 {
 
 // clock is the part of the round number that belongs to the state.
 func (m *machine[S, M]) clock(done int) int {
-	if m.algorithm.Periodic {
-		return done % m.algorithm.Phase
+	if m.spec.Periodic {
+		return done % m.spec.Phase
 	}
 	return done
 }

@@ -91,7 +91,7 @@ func (m *machine[S, M]) tell(lie *sim.Lie, given []int32, at Turn) *M {
 	message := m.mail.forged.seal(lie.From, m.mail.to(at.Process).from(lie.From))
 	lie.Picks = lie.Picks[:0]
 	m.Picker.Open(&lie.Picks, given)
-	m.algorithm.Forge(message, at, lie.From, m.inbox.Choose)
+	m.spec.Forge(message, at, lie.From, m.inbox.Choose)
 	return message
 }
 

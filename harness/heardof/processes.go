@@ -10,7 +10,7 @@ import (
 
 // processes holds the local states, and calls the algorithm on them. Both semantics are built on it.
 type processes[S, M any] struct {
-	algorithm     *Algorithm[S, M]
+	spec          *Spec[S, M]
 	stateLayout   *layout.Layout[S]
 	messageLayout *layout.Layout[M]
 	abstraction   *layout.Abstraction[S]
@@ -25,10 +25,10 @@ type processes[S, M any] struct {
 	mayAlias bool
 }
 
-func newProcesses[S, M any](p *harness.Params, a *Algorithm[S, M], core *sim.Core) processes[S, M] {
+func newProcesses[S, M any](p *harness.Params, a *Spec[S, M], core *sim.Core) processes[S, M] {
 	n := core.Info.Processes
 	ps := processes[S, M]{
-		algorithm: a, stateLayout: layoutOf[S](p, "state"), messageLayout: layoutOf[M](p, "message"),
+		spec: a, stateLayout: layoutOf[S](p, "state"), messageLayout: layoutOf[M](p, "message"),
 		coordinators: make([]int, n), initial: make([][]byte, n*core.Info.Values),
 	}
 	ps.abstraction = ps.stateLayout.Abstract(n, reflect.TypeFor[harness.Set]())
@@ -44,12 +44,12 @@ func newProcesses[S, M any](p *harness.Params, a *Algorithm[S, M], core *sim.Cor
 func (ps *processes[S, M]) initialise(inputs []harness.Value) {
 	for p, input := range inputs {
 		if ps.stateLayout.Flat() {
-			*ps.states[p] = ps.algorithm.Init(p, input)
+			*ps.states[p] = ps.spec.Init(p, input)
 			continue
 		}
 		cached := &ps.initial[int(input)*len(inputs)+p]
 		if *cached == nil {
-			*cached = ps.stateLayout.Encode([]byte{}, new(ps.algorithm.Init(p, input)))
+			*cached = ps.stateLayout.Encode([]byte{}, new(ps.spec.Init(p, input)))
 		}
 		ps.cells[p].Load(*cached)
 	}
@@ -57,7 +57,7 @@ func (ps *processes[S, M]) initialise(inputs []harness.Value) {
 
 // turn is the place of process 0 in a round, less its coordinator.
 func (ps *processes[S, M]) turn(round int) Turn {
-	if phase := ps.algorithm.Phase; phase > 1 {
+	if phase := ps.spec.Phase; phase > 1 {
 		return Turn{Round: round, Step: round % phase}
 	}
 	return Turn{Round: round}
@@ -72,17 +72,17 @@ func (ps *processes[S, M]) turnOf(p int, at Turn) Turn {
 func (ps *processes[S, M]) update(at Turn, heard uint64, mail *post[M]) harness.Value {
 	in, state := &ps.inbox, ps.states[at.Process]
 	in.Turn, in.heard, in.post = at, heard, mail
-	ps.algorithm.Update(state, in)
+	ps.spec.Update(state, in)
 	if ps.mayAlias {
 		ps.cells[at.Process].Set(state)
 	}
-	return ps.algorithm.Decision(state)
+	return ps.spec.Decision(state)
 }
 
 // abstract hashes one process's state up to renaming.
 func (ps *processes[S, M]) abstract(p int, midPhase bool) uint64 {
 	hash := ps.abstraction.Local(ps.states[p])
-	if midPhase && ps.algorithm.Coordinated && ps.coordinators[p] == p {
+	if midPhase && ps.spec.Coordinated && ps.coordinators[p] == p {
 		hash++
 	}
 	return layout.Mix(hash, 0)

@@ -12,7 +12,7 @@ import (
 // reduction holds a fine-grained run to the theorem that each process passes through the
 // same states as in the round-by-round run with the same sets and choices.
 type reduction[S, M any] struct {
-	// twin makes that run. Lemmas, goals and termination speak of whole rounds, so they are judged there.
+	// twin makes that run. Invariants, goals and termination speak of whole rounds, so they are judged there.
 	twin     *machine[S, M]
 	property int
 	plan     sim.Plan
@@ -38,7 +38,7 @@ func (w *fineWorld[S, M]) completeRounds() {
 }
 
 func (w *fineWorld[S, M]) Finish() {
-	onRounds := w.Checks & (w.lemmas | w.Info.PropertiesOf(sim.Liveness))
+	onRounds := w.Checks & (w.invariants | w.Info.PropertiesOf(sim.Liveness))
 	if onRounds == 0 && !w.Checks.Has(w.property) && !w.Observe {
 		return
 	}

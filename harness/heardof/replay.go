@@ -16,7 +16,7 @@ func (m *machine[S, M]) Replay(schedule *finding.Schedule, checks sim.PropertySe
 		round, at := m.openRound(r), m.turn(r)
 		m.replaying = audited[r]
 		for p, receiver := range audited[r] {
-			if m.algorithm.Coordinated && at.Step == 0 {
+			if m.spec.Coordinated && at.Step == 0 {
 				m.coordinators[p] = *receiver.Coordinator
 			}
 			round[p].Key = uint64(m.coordinators[p])
@@ -51,7 +51,7 @@ func (m *machine[S, M]) audit(schedule *finding.Schedule) [][]finding.Receiver {
 			m.Refuse("%v", err)
 		}
 		for p := range receivers {
-			m.auditCoordinator(p, receivers[p].Coordinator, m.algorithm.Coordinated && m.turn(r).Step == 0)
+			m.auditCoordinator(p, receivers[p].Coordinator, m.spec.Coordinated && m.turn(r).Step == 0)
 		}
 		audited = append(audited, receivers)
 	}

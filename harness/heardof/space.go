@@ -56,7 +56,7 @@ func (s *space[S, M]) Roots(visit func(*sim.Transition) bool) {
 		s.memory.Start(true)
 		s.initialise(inputs)
 		for p, state := range s.states {
-			s.chosen[p] = &outcome{state: s.stateLayout.Encode(nil, state), decision: s.algorithm.Decision(state)}
+			s.chosen[p] = &outcome{state: s.stateLayout.Encode(nil, state), decision: s.spec.Decision(state)}
 		}
 		return s.arrive(0, 0, visit)
 	})
@@ -69,9 +69,9 @@ func (s *space[S, M]) Load(state []byte) {
 	for p, cell := range s.cells {
 		rest := cell.Load(state)
 		s.locals[p], state = state[:len(state)-len(rest)], rest
-		s.decisions[p] = s.algorithm.Decision(s.states[p])
+		s.decisions[p] = s.spec.Decision(s.states[p])
 	}
-	if s.algorithm.Coordinated {
+	if s.spec.Coordinated {
 		for p := range s.coordinators {
 			s.coordinators[p] = int(state[p])
 		}
@@ -99,7 +99,7 @@ func (s *space[S, M]) Inspect() sim.Inspection {
 	if deciders != 0 {
 		inspection.Goals |= s.SomeoneDecides()
 	}
-	if broken := s.brokenLemma(); broken >= 0 {
+	if broken := s.brokenInvariant(); broken >= 0 {
 		inspection.Violated = s.Info.Properties[broken].Name
 	}
 	return inspection
@@ -169,8 +169,8 @@ func (s *space[S, M]) arrive(done int, faulty uint64, visit func(*sim.Transition
 		t.State, s.decisions[p] = append(t.State, chosen.state...), chosen.decision
 	}
 	first := len(t.State)
-	anew := s.algorithm.Coordinated && s.turn(done).Step == 0
-	if s.algorithm.Coordinated {
+	anew := s.spec.Coordinated && s.turn(done).Step == 0
+	if s.spec.Coordinated {
 		for _, coordinator := range s.coordinators {
 			if anew {
 				coordinator = 0

@@ -25,7 +25,7 @@ func (m *machine[S, M]) traceRound(round []sim.Move) {
 	var step finding.Step
 	for p := range round {
 		step.Receivers = append(step.Receivers, spellReceiver(p, &round[p]))
-		if m.algorithm.Coordinated && m.turn(m.Step).Step == 0 {
+		if m.spec.Coordinated && m.turn(m.Step).Step == 0 {
 			step.Receivers[p].Coordinator = new(m.coordinators[p])
 		}
 	}
@@ -105,9 +105,9 @@ func (m *machine[S, M]) describe(move *sim.Move, mail *post[M], at Turn) (string
 	case forged != nil:
 		words = append(append(words, "forged"), forged...)
 	}
-	if m.algorithm.Coordinated && at.Coordinator == at.Process {
+	if m.spec.Coordinated && at.Coordinator == at.Process {
 		words = append(words, "as coordinator")
-	} else if m.algorithm.Coordinated {
+	} else if m.spec.Coordinated {
 		words = append(words, fmt.Sprint("under coordinator p", at.Coordinator))
 	}
 	return strings.Join(words, " "), messages

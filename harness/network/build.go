@@ -111,11 +111,7 @@ func (c *cluster[S, M]) declareProperties(p *harness.Params, core *sim.Core, con
 		if invariant.Holds == nil {
 			p.Refuse("invariant %q needs Holds", invariant.Name)
 		}
-		kind := sim.Lemma
-		if invariant.Safety {
-			kind = sim.Safety
-		}
-		c.invariants |= 1 << core.AddProperty(invariant.Name, kind, invariant.Doc)
+		c.invariants |= 1 << core.AddInvariant(invariant.Name, invariant.Doc, invariant.Safety)
 	}
 	for _, goal := range spec.Goals {
 		if goal.Reached == nil {

@@ -96,7 +96,7 @@ func TestTerminationIsJudgedAfterHealing(t *testing.T) {
 		"too slow":              {announcer(forEver, 4, lossy), 1, "4 units of time were not enough"},
 		"the sender stays down": {announcer(forEver, 5, network.Faults{Crashes: 1, Down: 1}), 2, "nothing is left to happen"},
 	} {
-		found, counts := spectest.Search(t, spectest.Resolve(t, c.target, ""), spectest.Scaled(3000))
+		found, counts := spectest.Search(t, spectest.Resolve(t, c.target, ""), 3000)
 		switch {
 		case found == nil && c.steps == 0:
 			if counts["goal:termination-applied"] == 0 {

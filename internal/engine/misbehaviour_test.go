@@ -28,7 +28,7 @@ func misbehaving(t *testing.T, where string, misbehave func(s *cell)) *engine.In
 		}
 	}
 	return spectest.Resolve(t, harness.Target{Name: "misbehaving", Build: func(p *harness.Params) harness.Model {
-		return heardof.New(p, heardof.Algorithm[cell, harness.Value]{
+		return heardof.New(p, heardof.Spec[cell, harness.Value]{
 			Init:      func(_ int, input harness.Value) cell { return cell{input, harness.None} },
 			Broadcast: func(s *cell, _ heardof.Turn) harness.Value { return s.x },
 			Update: func(s *cell, in *heardof.Inbox[harness.Value]) {
@@ -37,7 +37,7 @@ func misbehaving(t *testing.T, where string, misbehave func(s *cell)) *engine.In
 				}
 			},
 			Decision: func(s *cell) harness.Value { return s.decision },
-			Lemmas:   []heardof.Lemma[cell]{{Name: "lemma", Holds: watch("lemma")}},
+			Invariants:   []heardof.Invariant[cell]{{Name: "lemma", Holds: watch("lemma")}},
 			Goals:    []heardof.Goal[cell]{{Name: "goal", Reached: watch("goal")}},
 		})
 	}}, "n=2")

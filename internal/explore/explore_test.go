@@ -152,7 +152,7 @@ func TestAnInterruptEndsOneHugeRound(t *testing.T) {
 
 func TestAPanicInARoundIsAFinding(t *testing.T) {
 	target := harness.Target{Name: "sum", Build: func(p *harness.Params) harness.Model {
-		return heardof.New(p, heardof.Algorithm[int, int]{
+		return heardof.New(p, heardof.Spec[int, int]{
 			Init:      func(int, harness.Value) int { return 0 },
 			Broadcast: func(s *int, _ heardof.Turn) int { return *s },
 			Update:    func(s *int, in *heardof.Inbox[int]) { *s += in.Len() + 0/(*s+in.Len()-4) },

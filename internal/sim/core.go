@@ -82,6 +82,14 @@ func (c *Core) AddProperty(name string, kind PropertyKind, doc string) int {
 	return len(c.Info.Properties) - 1
 }
 
+// AddInvariant declares a target's own property, which is a lemma unless it is marked as safety.
+func (c *Core) AddInvariant(name, doc string, safety bool) int {
+	if safety {
+		return c.AddProperty(name, Safety, doc)
+	}
+	return c.AddProperty(name, Lemma, doc)
+}
+
 // AddGoal declares a goal, and returns its index.
 func (c *Core) AddGoal(name string) int {
 	c.Info.Goals = append(c.Info.Goals, name)

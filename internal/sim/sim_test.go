@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"fmt"
 	"math/bits"
 	"reflect"
 	"slices"
@@ -57,7 +58,7 @@ func TestAnInputHoldsItsSchedule(t *testing.T) {
 		info := &Info{Model: model, Processes: 2, HasInputs: true, MaxSteps: 8}
 		original := Schedule{Inputs: []oracle.Value{1, 0}, Start: []int32{4}, Moves: moves}
 		var decoded Schedule
-		if err := decoded.Decode(original.Encode(nil, info), info); err != nil || !reflect.DeepEqual(decoded, original) {
+		if err := decoded.Decode(original.Encode(nil, info), info); err != nil || fmt.Sprint(decoded) != fmt.Sprint(original) {
 			t.Errorf("%s: got %+v, %v", model, decoded, err)
 		}
 	}

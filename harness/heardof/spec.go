@@ -8,10 +8,10 @@ package heardof
 
 import "github.com/quorumfuzz/quorumfuzz/harness"
 
-// Algorithm has the local state S and the messages M. Both may hold numbers, strings,
+// Spec is an algorithm with the local state S and the messages M. Both may hold numbers, strings,
 // structs, arrays, slices, maps and pointers. They are fastest without the last three.
 // A String method on either, or on a field's type, is used in traces.
-type Algorithm[S, M any] struct {
+type Spec[S, M any] struct {
 	// Init returns a process's initial state.
 	Init func(p int, input harness.Value) S
 	// Broadcast returns what a process sends to everyone, and Send what it sends to one
@@ -42,8 +42,8 @@ type Algorithm[S, M any] struct {
 	// everyone must have decided. Without it, termination is not checked.
 	Termination []GoodRound
 
-	Lemmas []Lemma[S]
-	Goals  []Goal[S]
+	Invariants []Invariant[S]
+	Goals      []Goal[S]
 
 	// Rounds is the default of the parameter "rounds", which cuts a run off. Zero means 8.
 	Rounds int
@@ -141,12 +141,15 @@ func (c *Config[S]) Any(value func(s *S) harness.Value) harness.Value {
 	return harness.None
 }
 
-// Lemma must hold between any two rounds. By default it is checked only inside the proved bounds.
-type Lemma[S any] struct {
+// Invariant must hold between any two rounds.
+type Invariant[S any] struct {
 	Name string
 	// Doc says in a line what holds.
 	Doc   string
 	Holds func(c *Config[S]) bool
+	// Safety marks a property of the protocol itself, which is checked outside the
+	// proved bounds too. Other invariants are lemmas, which assume the bounds.
+	Safety bool
 }
 
 // Goal is a configuration that some runs should reach. Reports warn of one that none does.
