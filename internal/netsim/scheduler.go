@@ -31,6 +31,8 @@ type scheduler struct {
 	admitted int
 
 	steps, epochLeft, milestones, lastLane int
+	// An interruption is due at aimedAt in this many steps, unless that is 0. Races lie in such short windows.
+	due, aimedAt int
 }
 
 // source is a sort of interruption. The op deliver stands for a held message that gets through after all.
@@ -65,7 +67,7 @@ func (s *scheduler) Begin(style sim.Style, r *sim.Rand, steps int) {
 		return
 	}
 	s.open, s.held, s.admitted = s.open[:0], s.held[:0], 0
-	s.milestones, s.lastLane = s.w.milestones, 0
+	s.milestones, s.lastLane, s.due = s.w.milestones, 0, 0
 	s.habits.draw(style, r, s.sources)
 	s.weather.draw(style, r, s.w)
 	s.epochLeft = s.epochLength()
@@ -119,8 +121,11 @@ func (s *scheduler) Next() (events.Event, bool) {
 			s.open = append(s.open, int32(s.admitted))
 		}
 	}
-	turns := s.milestones != s.w.milestones && s.chance(s.turn)
-	s.milestones = s.w.milestones
+	turns := false
+	if s.milestones != s.w.milestones {
+		s.milestones, turns = s.w.milestones, s.chance(s.turn)
+		s.aim(s.lastLane)
+	}
 	if s.epochLeft--; s.epochLeft < 0 || turns {
 		s.nextEpoch(pick(s.rand, 0, 0, 64, certain))
 	}
@@ -136,9 +141,20 @@ func (s *scheduler) Next() (events.Event, bool) {
 	return s.even.Next()
 }
 
+func (s *scheduler) aim(lane int) {
+	if s.chance(s.flurry) {
+		s.due, s.aimedAt = s.rand.Between(1, 3), lane
+	}
+}
+
 func (s *scheduler) choose() (events.Event, bool) {
+	if s.due--; s.due == 0 {
+		if e, ok := s.interrupt(1 << s.aimedAt); ok {
+			return e, true
+		}
+	}
 	if s.chance(s.pace) {
-		if e, ok := s.interrupt(); ok {
+		if e, ok := s.interrupt(^s.frozen); ok {
 			return e, true
 		}
 	}
@@ -151,7 +167,7 @@ func (s *scheduler) choose() (events.Event, bool) {
 			return e, true
 		}
 	}
-	return s.interrupt()
+	return s.interrupt(^s.frozen)
 }
 
 func (s *scheduler) work() (events.Event, bool) {
@@ -209,10 +225,10 @@ func (s *scheduler) arrival() (events.Event, bool) {
 	return events.Event{}, false
 }
 
-func (s *scheduler) interrupt() (events.Event, bool) {
+func (s *scheduler) interrupt(among uint64) (events.Event, bool) {
 	total := 0
 	for i, source := range s.sources {
-		if s.weights[i] > 0 && s.available(source) {
+		if s.weights[i] > 0 && s.available(source, among) {
 			total += s.weights[i]
 		}
 		s.totals[i] = total
@@ -229,7 +245,7 @@ func (s *scheduler) interrupt() (events.Event, bool) {
 	if source.op == forge {
 		other = s.rand.Member(s.w.faulty & sim.Everyone(s.w.Info.Processes))
 	}
-	lanes := s.w.lanesFor(source.op, other) &^ s.frozen
+	lanes := s.w.lanesFor(source.op, other) & among
 	switch {
 	case has(lanes, s.lastLane) && s.chance(s.follow):
 		lanes = 1 << s.lastLane
@@ -240,10 +256,11 @@ func (s *scheduler) interrupt() (events.Event, bool) {
 	if source.op == handle && s.chance(s.regroup) {
 		s.gather(lane, s.rand)
 	}
+	s.aim(lane)
 	return s.w.fresh(source.op, lane, other), true
 }
 
-func (s *scheduler) available(source source) bool {
+func (s *scheduler) available(source source, among uint64) bool {
 	w := s.w
 	switch source.op {
 	case deliver:
@@ -253,9 +270,9 @@ func (s *scheduler) available(source source) bool {
 	case lose:
 		return w.inFlight > 0
 	case forge:
-		return w.lanesFor(forge, bits.TrailingZeros64(w.faulty))&^s.frozen != 0
+		return w.lanesFor(forge, bits.TrailingZeros64(w.faulty))&among != 0
 	default:
-		return w.lanesFor(source.op, source.handler)&^s.frozen != 0
+		return w.lanesFor(source.op, source.handler)&among != 0
 	}
 }
 

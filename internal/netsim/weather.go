@@ -36,6 +36,8 @@ type habits struct {
 	regroup int
 	// follow is the chance that an interruption strikes the lane that moved last.
 	follow int
+	// flurry is the chance that an interruption or a milestone draws another to its lane, a few steps later.
+	flurry int
 }
 
 // weather is the state of the network during one epoch.
@@ -65,6 +67,7 @@ func (h *habits) draw(style sim.Style, r *sim.Rand, sources []source) {
 	h.turn = pick(r, 0, 32, 128, certain)
 	h.regroup = pick(r, 0, 0, 128, certain)
 	h.follow = pick(r, 0, 0, 128)
+	h.flurry = pick(r, 0, 0, 64, 160)
 	for i, s := range sources {
 		switch s.op {
 		case handle:
