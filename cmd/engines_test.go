@@ -86,7 +86,7 @@ func TestEnginesStandInHasTheWholeAPI(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		for name := range file.Scope.Objects { //nolint:staticcheck // top-level names need no type checking
+		for name := range file.Scope.Objects {
 			if ast.IsExported(name) {
 				exported[name] = true
 			}

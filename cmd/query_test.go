@@ -44,7 +44,7 @@ func TestListDescribesTargets(t *testing.T) {
 	if listed := decodeJSON[[]listedTarget](t, c.expect(0, "list", "--json").stdout); len(listed) != 2 || !listed[0].Bounds[0].Met {
 		t.Errorf("got %+v", listed)
 	}
-	wantText(t, c.expect(2, "list", "one-thrid-rule").stderr, `did you mean "one-third-rule"`)
+	wantText(t, c.expect(2, "list", "one-tihrd-rule").stderr, `did you mean "one-third-rule"`)
 }
 
 func TestFindingsFiltersSortsAndPages(t *testing.T) {

@@ -116,7 +116,7 @@ func (a *app) recheck(ctx context.Context, st store.Store, id string, dryRun boo
 func (a *app) printRechecked(results []rechecked) (err error) {
 	rows := [][]string{{"ID", "STATUS", "PROPERTY", "TARGET"}}
 	counts := map[string]int{}
-	var notes string
+	var notes strings.Builder
 	for _, r := range results {
 		status := string(r.Status)
 		if r.Skipped {
@@ -128,7 +128,7 @@ func (a *app) printRechecked(results []rechecked) (err error) {
 		}
 		rows = append(rows, []string{render.ShortID(r.ID), status, r.Property, render.Subject(&r.Finding)})
 		if r.Status == finding.Unreplayable && !r.Skipped {
-			notes += render.ShortID(r.ID) + ": " + render.Safe(r.Note) + "\n"
+			fmt.Fprintf(&notes, "%s: %s\n", render.ShortID(r.ID), render.Safe(r.Note))
 		}
 	}
 	var totals []string
@@ -146,7 +146,7 @@ func (a *app) printRechecked(results []rechecked) (err error) {
 	case len(results) == 0:
 		err = a.print("No findings.\n")
 	default:
-		err = a.print(render.Table("", rows) + "\n" + notes + strings.Join(totals, ", ") + "\n")
+		err = a.print(render.Table("", rows) + "\n" + notes.String() + strings.Join(totals, ", ") + "\n")
 	}
 	if err == nil && counts[string(finding.Open)]+counts[string(finding.Regressed)] > 0 {
 		return errViolation

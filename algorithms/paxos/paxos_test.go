@@ -10,10 +10,10 @@ import (
 
 var bugs = []nettest.Bug{
 	{Name: "accepted-lost", Runs: 20_000, Steps: 30},
-	{Name: "counted-twice", Runs: 20_000, Steps: 30},
+	{Name: "counted-twice", Runs: 200_000, Steps: 30},
 	{Name: "highest-ignored", Runs: 100_000, Steps: 35},
 	{Name: "promise-lost", Runs: 300_000, Steps: 30},
-	{Name: "accept-keeps-promise", Runs: 300_000, Steps: 35},
+	{Name: "accept-keeps-promise", Runs: 600_000, Steps: 35},
 }
 
 func TestPaxosIsSilent(t *testing.T) {

@@ -36,9 +36,9 @@ func misbehaving(t *testing.T, where string, misbehave func(s *cell)) *engine.In
 					misbehave(s)
 				}
 			},
-			Decision: func(s *cell) harness.Value { return s.decision },
-			Invariants:   []heardof.Invariant[cell]{{Name: "lemma", Holds: watch("lemma")}},
-			Goals:    []heardof.Goal[cell]{{Name: "goal", Reached: watch("goal")}},
+			Decision:   func(s *cell) harness.Value { return s.decision },
+			Invariants: []heardof.Invariant[cell]{{Name: "lemma", Holds: watch("lemma")}},
+			Goals:      []heardof.Goal[cell]{{Name: "goal", Reached: watch("goal")}},
 		})
 	}}, "n=2")
 }

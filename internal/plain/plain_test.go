@@ -98,7 +98,7 @@ func TestACopySharesNothingAndKeepsNilAndErrors(t *testing.T) {
 	original := fresh()
 	twin := clone(original)
 	original.body.(*ping).ballots[0], original.index[1][0], *original.term = 0, 0, 0
-	if !reflect.DeepEqual(twin, fresh()) || !errors.Is(twin.err, sentinel) {
+	if !reflect.DeepEqual(twin, fresh()) || !errors.Is(twin.err, sentinel) { //nolint:govet // the error is compared on its own too
 		t.Errorf("the copy is %+v", twin)
 	}
 }

@@ -121,7 +121,7 @@ func (s *shrinker) lowerChoices() {
 		}
 	}
 	s.lowerPicks(func(c *sim.Schedule) []int32 { return c.Start })
-	for i := 0; i < len(s.Schedule.Moves); i++ {
+	for i := 0; i < len(s.Schedule.Moves); i++ { //nolint:intrange // an edit may shorten it
 		for from := range sim.Members(s.Schedule.Moves[i].Forged) {
 			s.lowerPicks(func(c *sim.Schedule) []int32 { return moveAt(c, i).LieOf(from) })
 		}
@@ -141,7 +141,7 @@ func (s *shrinker) lowerPicks(picks func(*sim.Schedule) []int32) {
 	if weigh(picks(&s.Schedule)) == 0 || s.try(func(c *sim.Schedule) { clear(picks(c)) }) {
 		return
 	}
-	for i := 0; i < len(picks(&s.Schedule)); i++ {
+	for i := 0; i < len(picks(&s.Schedule)); i++ { //nolint:intrange // an edit may shorten it
 		pick := picks(&s.Schedule)[i]
 		for _, lower := range [...]int32{0, pick / 2, pick - 1} {
 			if max(lower, -lower) < max(pick, -pick) && s.try(func(c *sim.Schedule) { picks(c)[i] = lower }) {

@@ -17,10 +17,7 @@ func (c *Core) Progress() [2]int { return [2]int{c.begun, c.Step} }
 //go:noinline
 func (c *Core) Snapshot(into *Schedule) PropertySet {
 	into.Reset()
-	for _, input := range c.Run.Inputs {
-		into.Inputs = append(into.Inputs, input)
-	}
-	into.Start = peek(c.Run.Start)
+	into.Inputs, into.Start = peek(c.Run.Inputs), peek(c.Run.Start)
 	for _, move := range c.Run.Moves {
 		copied := into.Add()
 		copied.Key, copied.Heard, copied.Forged, copied.Picks = move.Key, move.Heard, move.Forged, peek(move.Picks)
@@ -33,10 +30,10 @@ func (c *Core) Snapshot(into *Schedule) PropertySet {
 
 //go:norace
 //go:noinline
-func peek(picks []int32) []int32 {
-	var copied []int32
-	for _, pick := range picks {
-		copied = append(copied, pick)
+func peek[T ~int | ~int32](numbers []T) []T {
+	var copied []T
+	for _, number := range numbers { //nolint:staticcheck // see Snapshot
+		copied = append(copied, number)
 	}
 	return copied
 }

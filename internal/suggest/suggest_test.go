@@ -11,7 +11,7 @@ func TestMatch(t *testing.T) {
 		t.Errorf("another letter case gives %d, %v", i, err)
 	}
 	for typed, want := range map[string]string{
-		"one-thrid-rule": "one-third-rule", "lastvoting": "last-voting", "uniform": "uniform-voting", "aet": "ate",
+		"one-tihrd-rule": "one-third-rule", "lastvoting": "last-voting", "uniform": "uniform-voting", "aet": "ate",
 		strings.Repeat("last-voting", 1000): "last-voting",
 	} {
 		if _, err := Match("target", typed, valid); err == nil || !strings.HasSuffix(err.Error(), `did you mean "`+want+`"?`) || len(err.Error()) > 200 {
