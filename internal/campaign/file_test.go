@@ -176,6 +176,10 @@ func TestASlipInJSONIsExplainedAsJSON(t *testing.T) {
 	if err == nil || !strings.HasPrefix(err.Error(), "c.json:3: invalid character") {
 		t.Errorf("got %v", err)
 	}
+	_, err = Parse("c.json", []byte("// a comment\n{\"time\":\"1m\"}"), testTargets(t), Overrides{})
+	if err == nil || !strings.HasPrefix(err.Error(), "c.json:1: invalid character '/'") {
+		t.Errorf("with a comment: got %v", err)
+	}
 }
 
 func TestLimitsAreEnforcedInLittleMemory(t *testing.T) {

@@ -25,11 +25,14 @@ func parseSyntax(file *textfile.File) (*yaml.Node, error) {
 		parse = parseJSON
 	}
 	root, err := parse(file)
-	if err != nil {
+	// Faulty JSON may still be YAML, of one long string.
+	if err != nil || root.Kind == yaml.ScalarNode {
 		var slip *json.SyntaxError
 		if strings.HasSuffix(strings.ToLower(file.Name), ".json") && errors.As(json.Unmarshal(file.Text, new(struct{})), &slip) {
 			return nil, file.Errorf(file.Line(int(slip.Offset)-1), "%v", slip)
 		}
+	}
+	if err != nil {
 		return nil, err
 	}
 	left := maxValues

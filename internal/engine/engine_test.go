@@ -83,7 +83,7 @@ func TestBadParametersNameTheirCause(t *testing.T) {
 }
 
 func TestParametersAreFilledInAndCanonical(t *testing.T) {
-	instance := spectest.Resolve(t, onethirdrule.Target, "Inputs=0,+1,02 THRESHOLD=01 values=2")
+	instance := spectest.Resolve(t, onethirdrule.Target, "Inputs=0,+1,02 THRESHOLD=01 values=2.0")
 	if got, want := instance.String(), "one-third-rule n=3 inputs=0,1,2 rounds=8 semantics=coarse threshold=1 values=3"; got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}

@@ -93,7 +93,11 @@ func (r *Reader) declare(name, value, fallback, span, doc string) {
 // Int reads a number in lo..hi.
 func (r *Reader) Int(name string, fallback, lo, hi int, doc string) int {
 	text := r.text(name, strconv.Itoa(fallback))
-	value, err := strconv.Atoi(text)
+	// Some programs write every number with a point.
+	value, err := strconv.Atoi(strings.TrimSuffix(text, ".0"))
+	if lo == hi && (err != nil || value != lo) {
+		r.Refuse("parameter %s is %.80q: it can only be %d", name, text, lo)
+	}
 	if err != nil || value < lo || value > hi {
 		r.Refuse("parameter %s is %.80q: it must be a whole number from %d to %d", name, text, lo, hi)
 	}
