@@ -6,7 +6,6 @@ import (
 	"hash/maphash"
 	"math/rand/v2"
 	"slices"
-	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -16,13 +15,9 @@ import (
 	"github.com/quorumfuzz/quorumfuzz/internal/store"
 )
 
-const (
-	// maxIdleSessions bounds the memory of a large sweep. It is above the size of ordinary campaigns.
-	maxIdleSessions = 64
-	// A session asks for other workers' inputs after each batch while it is young and they
-	// matter most, and in the end only this often.
-	importEvery = 10 * time.Second
-)
+// A session asks for other workers' inputs after each batch while it is young and they
+// matter most, and in the end only this often.
+const importEvery = 10 * time.Second
 
 var errOtherParams = errors.New("this build gives the target other parameters than the campaign has")
 
@@ -67,20 +62,13 @@ func (s *session) catchUp(ctx context.Context) {
 // sessions keeps searches alive between turns, up to a bound.
 type sessions struct {
 	*worker
-	mu   sync.Mutex
-	idle []*session
+	idle pool.Shelf[*session]
 }
 
 func (s *sessions) take(j *job, instance *engine.Instance) (*session, error) {
-	s.mu.Lock()
-	if i := slices.IndexFunc(s.idle, func(idle *session) bool { return idle.job == j }); i >= 0 {
-		defer s.mu.Unlock()
-		taken := s.idle[i]
-		s.idle = slices.Delete(s.idle, i, i+1)
-		return taken, nil
+	if idle, found := s.idle.Take(func(idle *session) bool { return idle.job == j }); found {
+		return idle, nil
 	}
-	s.mu.Unlock()
-
 	search, err := s.Engines[j.Engine].Open(j.ctx, instance, engine.Options{Strategy: j.Strategy, Seed: rand.Uint64(), HangAfter: j.plan.HangAfter})
 	if err != nil {
 		return nil, err
@@ -106,13 +94,7 @@ func (s *sessions) recallCurve(j *job) {
 
 // put keeps a healthy session for a later turn, unless enough are kept.
 func (s *sessions) put(used *session, healthy bool) {
-	s.mu.Lock()
-	keep := healthy && len(s.idle) < maxIdleSessions+s.Threads
-	if keep {
-		s.idle = append(s.idle, used)
-	}
-	s.mu.Unlock()
-	if !keep {
+	if !healthy || !s.idle.Put(used, s.Threads) {
 		used.discard()
 	}
 }
@@ -120,16 +102,7 @@ func (s *sessions) put(used *session, healthy bool) {
 // sweep discards the idle sessions of the jobs that are closed, or else all of them.
 func (s *sessions) sweep(all bool) {
 	var gone []*session
-	s.mu.Lock()
-	s.board.with(func() {
-		s.idle = slices.DeleteFunc(s.idle, func(idle *session) bool {
-			if all || idle.closed {
-				gone = append(gone, idle)
-			}
-			return all || idle.closed
-		})
-	})
-	s.mu.Unlock()
+	s.board.with(func() { gone = s.idle.TakeAll(func(idle *session) bool { return all || idle.closed }) })
 	for _, idle := range gone {
 		idle.discard()
 	}

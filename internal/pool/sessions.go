@@ -3,7 +3,6 @@ package pool
 import (
 	"context"
 	"math/rand/v2"
-	"slices"
 	"sync"
 	"time"
 
@@ -13,12 +12,8 @@ import (
 	"github.com/quorumfuzz/quorumfuzz/internal/store"
 )
 
-const (
-	// maxIdleSessions bounds the memory of a large sweep. It is above the size of ordinary campaigns.
-	maxIdleSessions = 64
-	// corpusPatience is how long a new session waits for the stored corpus before it starts without.
-	corpusPatience = time.Second
-)
+// corpusPatience is how long a new session waits for the stored corpus before it starts without.
+const corpusPatience = time.Second
 
 // session is a search of one entry, which any worker may take up.
 type session struct {
@@ -36,22 +31,19 @@ type sessions struct {
 	*pool
 	background sync.WaitGroup
 
-	mu   sync.Mutex
-	idle []*session
+	idle Shelf[*session]
+
+	mu sync.Mutex
 	// exchanges are those of the entries that have a session.
 	exchanges map[int]*exchange
 	opened    map[int]uint64
 }
 
 func (s *sessions) take(ctx context.Context, index int) (*session, error) {
-	s.mu.Lock()
-	for i, idle := range slices.Backward(s.idle) {
-		if idle.index == index {
-			s.idle = slices.Delete(s.idle, i, i+1)
-			s.mu.Unlock()
-			return idle, nil
-		}
+	if idle, found := s.idle.Take(func(idle *session) bool { return idle.index == index }); found {
+		return idle, nil
 	}
+	s.mu.Lock()
 	if s.exchanges[index] == nil {
 		s.exchanges[index] = s.newExchange(ctx, index)
 	}
@@ -113,33 +105,16 @@ func (s *sessions) newExchange(ctx context.Context, index int) *exchange {
 	return x
 }
 
-// put keeps a session for a later turn, unless enough are kept. Since entries take turns, the
-// one just used is needed last: dropping it, rather than the oldest, lets the others stay warm.
+// put keeps a session for a later turn, unless enough are kept.
 func (s *sessions) put(used *session) {
-	s.mu.Lock()
-	keep := len(s.idle) < maxIdleSessions+s.Workers
-	if keep {
-		s.idle = append(s.idle, used)
-	}
-	s.mu.Unlock()
-	if !keep {
+	if !s.idle.Put(used, s.Workers) {
 		s.discard(used)
 	}
 }
 
 // discardIdle closes the idle sessions of the entries that match.
 func (s *sessions) discardIdle(matches func(index int) bool) {
-	var gone []*session
-	s.mu.Lock()
-	s.idle = slices.DeleteFunc(s.idle, func(idle *session) bool {
-		if !matches(idle.index) {
-			return false
-		}
-		gone = append(gone, idle)
-		return true
-	})
-	s.mu.Unlock()
-	for _, idle := range gone {
+	for _, idle := range s.idle.TakeAll(func(idle *session) bool { return matches(idle.index) }) {
 		s.discard(idle)
 	}
 }
