@@ -27,8 +27,8 @@ type Target struct {
 	Build func(p *Params) Model
 }
 
-// Model is what heardof.New, actions.New and network.New return. Its methods are not for users.
-type Model interface{ sim.Machine }
+// Model is what heardof.New, actions.New and network.New return.
+type Model sim.Sealed
 
 // Value is something that processes propose and decide. Inputs count from 0.
 type Value = oracle.Value
@@ -37,5 +37,9 @@ type Value = oracle.Value
 const None = oracle.None
 
 func (t Target) forEngine() engine.Target {
-	return engine.Adapt(t.Name, t.Summary, t.Source, t.Build, func(r *params.Reader) *Params { return (*Params)(r) })
+	target := engine.Target{Name: t.Name, Summary: t.Summary, Source: t.Source}
+	if t.Build != nil {
+		target.Build = func(r *params.Reader) sim.Machine { return sim.Sealed(t.Build((*Params)(r))).Machine() }
+	}
+	return target
 }

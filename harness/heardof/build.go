@@ -36,9 +36,9 @@ func New[S, M any](p *harness.Params, spec Spec[S, M]) harness.Model {
 
 	coarse := newMachine(p, &spec, info, bound)
 	if semantics == "fine" {
-		return newFine(p, coarse)
+		return harness.Model(sim.Seal(newFine(p, coarse)))
 	}
-	return coarse
+	return harness.Model(sim.Seal(coarse))
 }
 
 func (a *Spec[S, M]) refuseIncomplete(p *harness.Params) {

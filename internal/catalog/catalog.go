@@ -10,6 +10,7 @@ import (
 	"github.com/quorumfuzz/quorumfuzz/internal/engine"
 	"github.com/quorumfuzz/quorumfuzz/internal/finding"
 	"github.com/quorumfuzz/quorumfuzz/internal/params"
+	"github.com/quorumfuzz/quorumfuzz/internal/sim"
 	"github.com/quorumfuzz/quorumfuzz/internal/suggest"
 )
 
@@ -36,7 +37,8 @@ func New(targets []harness.Target) (*Catalog, error) {
 
 // ForEngine converts one target.
 func ForEngine(t harness.Target) engine.Target {
-	return engine.Adapt(t.Name, t.Summary, t.Source, t.Build, func(r *params.Reader) *harness.Params { return (*harness.Params)(r) })
+	build := func(r *params.Reader) sim.Machine { return sim.Sealed(t.Build((*harness.Params)(r))).Machine() }
+	return engine.Target{Name: t.Name, Summary: t.Summary, Source: t.Source, Build: build}
 }
 
 // Names lists the targets in the order given.

@@ -76,7 +76,7 @@ func TestBadParametersNameTheirCause(t *testing.T) {
 	})
 	spectest.Refuses(t, ute.Target, map[string]string{"n=4 alpha=2": "no round can give a process intact="})
 	spectest.Refuses(t, harness.Target{Name: "t", Build: func(*harness.Params) harness.Model { panic("oops") }}, map[string]string{"": "Build function panicked: oops"})
-	spectest.Refuses(t, harness.Target{Name: "t", Build: func(*harness.Params) harness.Model { return nil }}, map[string]string{"": "returned no model"})
+	spectest.Refuses(t, harness.Target{Name: "t", Build: func(*harness.Params) harness.Model { return harness.Model{} }}, map[string]string{"": "returned no model"})
 	if _, err := spectest.TryResolve(ate.Target, "", "integrity"); err == nil || !strings.Contains(err.Error(), `unknown property "integrity"`) {
 		t.Errorf("a property that the target lacks gives %v", err)
 	}

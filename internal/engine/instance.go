@@ -20,15 +20,6 @@ type Target struct {
 	Build                 func(*params.Reader) sim.Machine
 }
 
-// Adapt makes a Target from the fields of a harness.Target.
-func Adapt[P any, M sim.Machine](name, summary, source string, build func(P) M, wrap func(*params.Reader) P) Target {
-	t := Target{Name: name, Summary: summary, Source: source}
-	if build != nil {
-		t.Build = func(r *params.Reader) sim.Machine { return build(wrap(r)) }
-	}
-	return t
-}
-
 // Instance is a target under one set of parameters. It does not change, and is safe to share.
 type Instance struct {
 	Target Target

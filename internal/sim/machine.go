@@ -23,6 +23,15 @@ type Machine interface {
 	Replay(schedule *finding.Schedule, checks PropertySet)
 }
 
+// Sealed holds a Machine out of users' reach. harness.Model is defined from it, and so has neither methods nor visible fields.
+type Sealed struct{ machine Machine }
+
+// Seal wraps a machine.
+func Seal(m Machine) Sealed { return Sealed{m} }
+
+// Machine is nil for the zero Sealed.
+func (s Sealed) Machine() Machine { return s.machine }
+
 // Outlined is a Machine that tells routine events, such as deliveries, from the interruptions that set them off.
 type Outlined interface {
 	// Routine reports whether the event with this key is routine.
