@@ -26,6 +26,10 @@ func largerRows() []known.Verdict {
 	}
 	lines = append(lines, "eig-byz n=9 f=3 kernel=6", "ben-or n=13 f=6 decide-votes=6", "ben-or n=8 f=4", "aspnes-herlihy n=16 lead=1",
 		"disk-synod n=4 disks=4 quorum=2", "disk-synod n=2 disks=8 quorum=4", "scp n=16 quorum=10 byzantine=4")
+	return unsafeRows(lines...)
+}
+
+func unsafeRows(lines ...string) []known.Verdict {
 	var rows []known.Verdict
 	for _, line := range lines {
 		words := strings.Fields(line)
@@ -39,15 +43,28 @@ func largerRows() []known.Verdict {
 }
 
 func (b *bench) beyond(ctx context.Context) error {
-	table := [][]string{{"row", "seeds", "hit (s)", "steps"}}
-	for _, row := range b.rows(largerRows(), true) {
+	return b.huntEach(ctx, "Beyond the known answers", largerRows())
+}
+
+// planted gives the network's bugs five times the time, since its steps are that much smaller than a round.
+func (b *bench) planted(ctx context.Context) error {
+	patient := *b
+	patient.budget *= 5
+	return patient.huntEach(ctx, "Planted mistakes", unsafeRows(
+		"paxos bug=accept-keeps-promise", "paxos bug=promise-lost", "paxos bug=accepted-lost", "paxos bug=highest-ignored", "paxos bug=counted-twice",
+		"tendermint bug=no-locking", "tendermint bug=small-quorum"))
+}
+
+func (b *bench) huntEach(ctx context.Context, title string, rows []known.Verdict) error {
+	table := [][]string{{"row", "seeds", "hit (s)", "shrunk (s)", "steps"}}
+	for _, row := range b.rows(rows, true) {
 		found, worst, err := b.searchSeeds(ctx, row)
 		if err != nil {
 			return err
 		}
-		table = append(table, []string{row.String(), fmt.Sprint(found, "/", b.seeds), worst.cell(), strconv.Itoa(worst.steps)})
+		table = append(table, []string{row.String(), fmt.Sprint(found, "/", b.seeds), worst.cell(), seconds(worst.after), strconv.Itoa(worst.steps)})
 	}
-	printTable("Beyond the known answers (the worst seed that found it)", "lrrr", table)
+	printTable(title+" (the worst seed that found it)", "lrrrr", table)
 	return nil
 }
 

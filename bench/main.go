@@ -40,8 +40,8 @@ func main() {
 
 func run() (err error) {
 	b := &bench{}
-	names := []string{"speed", "growth", "power", "beyond", "strategies"}
-	tables := []func(context.Context) error{b.speed, b.growth, b.power, b.beyond, b.strategies}
+	names := []string{"speed", "growth", "power", "beyond", "planted", "strategies"}
+	tables := []func(context.Context) error{b.speed, b.growth, b.power, b.beyond, b.planted, b.strategies}
 	wanted := flag.String("tables", strings.Join(names, ","), "the tables to print")
 	profile := flag.String("profile", "", "print no table, and write a CPU profile for profile-guided optimisation to this `file`")
 	flag.DurationVar(&b.budget, "time", 2*time.Second, "the time for one search or one measurement")

@@ -73,10 +73,14 @@ func (c *cluster) spec(p *harness.Params) network.Spec[server, message] {
 		Goals: []network.Goal[server]{
 			{Name: "write-applied", Reached: func(s *server) bool { return s.register > 0 }},
 			{Name: "read-answered", Reached: func(s *server) bool { return s.seen.answer }},
-			{Name: "snapshot-installed", Reached: func(s *server) bool { return s.seen.snapshot }},
-			{Name: "unsynced-commit-lost", Reached: func(s *server) bool { return s.seen.lostCommit }},
 		},
 		Steps: 100 * c.n,
+	}
+	if c.n > 1 {
+		spec.Goals = append(spec.Goals, network.Goal[server]{Name: "snapshot-installed", Reached: func(s *server) bool { return s.seen.snapshot }})
+	}
+	if c.lazySync {
+		spec.Goals = append(spec.Goals, network.Goal[server]{Name: "unsynced-commit-lost", Reached: func(s *server) bool { return s.seen.lostCommit }})
 	}
 	if p.Bool("membership", false, "whether nodes are added, removed, promoted and demoted") {
 		c.addMembership(&spec)

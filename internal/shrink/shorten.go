@@ -30,20 +30,27 @@ func Shorten(ctx context.Context, machine sim.Machine, c *Case, seed uint64) {
 	searcher, r := search.New(machine, search.Auto, seed), sim.Rand(seed)
 	other := &Case{Violation: c.Violation, Checks: c.Checks}
 	trimmer := newShrinker(ctx, machine, other, 0)
-	// Cutting down is dear, so it may use no more than the runs that find something to cut.
-	allowance := 0
+	// Cutting down is dear, so it may use no more than the runs that find something to cut. Runs near the best one
+	// break the property all the time, and must not use up what the rare ones of another shape need.
+	var forFresh, forNear int
 	for improvedAt := s.budget; s.steps() > 1 && s.mayGoOn() && improvedAt-s.budget < patience; {
-		s.probe(searcher, &r)
+		allowance := &forNear
+		if r.OneIn(2) {
+			allowance = &forFresh
+			s.probeAfresh(searcher, &r)
+		} else {
+			s.probeNear(&r)
+		}
 		work := max(len(s.run.Moves)+setUp, leastWork)
-		s.budget, allowance = s.budget-work, allowance+work
-		if s.run.Violation != c.Violation || allowance < 0 && len(s.run.Moves) >= len(c.Schedule.Moves) {
+		s.budget, *allowance = s.budget-work, *allowance+work
+		if s.run.Violation != c.Violation || *allowance < 0 && len(s.run.Moves) >= len(c.Schedule.Moves) {
 			continue
 		}
 		other.Schedule.Set(&s.run.Schedule)
 		trimmer.cost, trimmer.budget = costOf(&other.Schedule, s.info), patience
 		trimmer.removeSteps()
 		work = patience - trimmer.budget
-		s.budget, allowance = s.budget-work, allowance-work
+		s.budget, *allowance = s.budget-work, *allowance-work
 		if trimmer.steps() < s.steps() {
 			improvedAt = s.budget
 		}
@@ -54,16 +61,17 @@ func Shorten(ctx context.Context, machine sim.Machine, c *Case, seed uint64) {
 	}
 }
 
-// probe makes one run that might be shorter, or might be cut down to be.
-func (s *shrinker) probe(searcher *search.Searcher, r *sim.Rand) {
-	steps, width := s.steps(), s.info.Width()
-	if r.OneIn(2) {
-		if searcher.MaxSteps = steps - 1; r.OneIn(2) && width == 1 {
-			searcher.MaxSteps = 4 * steps
-		}
-		searcher.Next(s.Checks)
-		return
+// probeAfresh makes a new run that is shorter, or might be cut down to be.
+func (s *shrinker) probeAfresh(searcher *search.Searcher, r *sim.Rand) {
+	if searcher.MaxSteps = s.steps() - 1; r.OneIn(2) && s.info.Width() == 1 {
+		searcher.MaxSteps = 4 * s.steps()
 	}
+	searcher.Next(s.Checks)
+}
+
+// probeNear runs a variation of the best schedule.
+func (s *shrinker) probeNear(r *sim.Rand) {
+	steps, width := s.steps(), s.info.Width()
 	s.candidate.Set(&s.Schedule)
 	if r.OneIn(2) {
 		s.candidate.Moves = s.candidate.Moves[:r.Intn(steps)*width]
