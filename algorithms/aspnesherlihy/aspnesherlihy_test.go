@@ -15,6 +15,7 @@ func TestHoldsInsideTheBounds(t *testing.T) {
 }
 
 func TestALeadOfOneIsFound(t *testing.T) {
+	spectest.SkipIfShort(t)
 	if found := spectest.Finds(t, spectest.Resolve(t, Target, "n=2 lead=1"), 100_000); found.Property != "agreement" || found.Steps != 14 {
 		t.Errorf("%s in %d steps, want agreement in 14", found.Property, found.Steps)
 	}

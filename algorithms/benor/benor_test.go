@@ -18,6 +18,7 @@ func TestHoldsInsideTheBounds(t *testing.T) {
 }
 
 func TestWeakenedFormsAreFound(t *testing.T) {
+	spectest.SkipIfShort(t)
 	if found := spectest.Finds(t, spectest.Resolve(t, Target, "n=3 f=1 decide-votes=1", "agreement"), 100_000); found.Steps > 30 {
 		t.Errorf("shrunk to %d steps", found.Steps)
 	}
@@ -75,6 +76,7 @@ func TestUnanimityDecidesInTheFirstRoundOnlyInsideTheBound(t *testing.T) {
 }
 
 func TestPlantedBugsAreCaught(t *testing.T) {
+	spectest.SkipIfShort(t)
 	for property, bug := range map[string]func(s *state, self int){
 		"proposals-agree": func(s *state, self int) { s.proc[self].p2v = s.proc[self].p1v },
 		"termination":     func(s *state, self int) { s.proc[self].pc = p2R },

@@ -16,6 +16,7 @@ func TestHoldsInsideTheBounds(t *testing.T) {
 }
 
 func TestDisjointQuorumsAreFound(t *testing.T) {
+	spectest.SkipIfShort(t)
 	// Each of two processors reads one disk and ends phase 0, then twice writes, reads and ends a phase.
 	// A processor that fails between two such passes takes one step more.
 	if found := spectest.Finds(t, spectest.Resolve(t, Target, "n=2 disks=2 quorum=1"), 100_000); found.Property != "agreement" || found.Steps > 17 {
@@ -25,6 +26,7 @@ func TestDisjointQuorumsAreFound(t *testing.T) {
 }
 
 func TestPlantedBugsAreCaught(t *testing.T) {
+	spectest.SkipIfShort(t)
 	ignoresWhatItRead := func(s *state, p int) {
 		if me := &s.proc[p]; me.phase == 2 {
 			me.dblock.inp = me.input

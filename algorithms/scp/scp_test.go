@@ -33,6 +33,7 @@ func notes(found *finding.Finding) (all []string) {
 }
 
 func TestQuorumsThatShareOnlyByzantineNodesAreFound(t *testing.T) {
+	spectest.SkipIfShort(t)
 	found := spectest.Finds(t, spectest.Resolve(t, Target, "n=3 quorum=2 byzantine=1 counters=1"), 100_000)
 	if found.Property != "agreement" || found.Steps != 10 {
 		t.Errorf("%s in %d steps, want agreement in 10", found.Property, found.Steps)

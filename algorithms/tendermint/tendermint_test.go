@@ -14,7 +14,7 @@ var bugs = []nettest.Bug{
 }
 
 func TestTendermintIsSilent(t *testing.T) {
-	nettest.WantSilent(t, tendermint.Target, spectest.Scaled(2000), "n=4", "n=4 forgery=false", "n=4 bug=small-quorum", "n=5", "n=7")
+	nettest.WantSilent(t, tendermint.Target, 2000, "n=4", "n=4 forgery=false", "n=4 bug=small-quorum", "n=5", "n=7")
 }
 
 func TestEditedSchedulesRaiseNoFalseAlarm(t *testing.T) {

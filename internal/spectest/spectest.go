@@ -159,6 +159,7 @@ func Replays(t *testing.T, instance *engine.Instance, found *finding.Finding) {
 // AllocatesNothing checks that runs with every check on stop allocating once their buffers have grown.
 func AllocatesNothing(t *testing.T, instance *engine.Instance) {
 	t.Helper()
+	SkipIfShort(t)
 	machine := Machine(t, instance)
 	plan := &sim.Plan{Style: sim.Swarm, Rand: new(sim.Rand), Checks: instance.Checks, Observe: true}
 	runs := func() {
@@ -183,4 +184,12 @@ func Scaled(runs int) int {
 		return runs / 10
 	}
 	return runs
+}
+
+// SkipIfShort is for a long test with one goroutine, in which the race detector has nothing to find.
+func SkipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 }
