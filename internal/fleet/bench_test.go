@@ -4,7 +4,7 @@ import (
 	"context"
 	"strconv"
 	"strings"
-	"sync/atomic"
+	"sync"
 	"testing"
 	"time"
 
@@ -12,7 +12,6 @@ import (
 	"github.com/quorumfuzz/quorumfuzz/internal/campaign"
 	"github.com/quorumfuzz/quorumfuzz/internal/engine"
 	"github.com/quorumfuzz/quorumfuzz/internal/pool"
-	"github.com/quorumfuzz/quorumfuzz/internal/stats"
 )
 
 // benchmarkCampaign has a small state space, two that keep growing, and a target that fails all the time.
@@ -26,7 +25,16 @@ targets:
 // timed is the builtin engine with a stopwatch, which runs while it fuzzes.
 type timed struct {
 	pool.Engine
-	fuzzing, steps atomic.Int64
+	mu      sync.Mutex
+	fuzzing time.Duration
+	// returned is when the last stint ended.
+	returned time.Time
+}
+
+func (e *timed) read() (fuzzing time.Duration, until time.Time) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.fuzzing, e.returned
 }
 
 type timedSession struct {
@@ -42,8 +50,10 @@ func (e *timed) Open(ctx context.Context, instance *engine.Instance, o engine.Op
 func (s timedSession) Run(ctx context.Context, runs int) (engine.Batch, error) {
 	began := time.Now()
 	batch, err := s.Session.Run(ctx, runs)
-	s.fuzzing.Add(int64(time.Since(began)))
-	s.steps.Add(int64(batch.Counts[stats.Steps]))
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.returned = time.Now()
+	s.fuzzing += s.returned.Sub(began)
 	return batch, err
 }
 
@@ -59,34 +69,39 @@ func (f *fleet) usage() (cpu, requests, commands float64) {
 	return fields["used_cpu_sys"] + fields["used_cpu_user"], fields["total_writes_processed"], fields["total_commands_processed"]
 }
 
-// BenchmarkWorker runs a worker of one thread for 20 s at a time, from an empty store on. A
-// worker without Redis would fuzz all the time, so the share of its time that this one
-// spends on anything else is what Redis costs it in steps/s. A server is taken to be full at 70% of a core.
+// BenchmarkWorker runs a worker of one thread from an empty store on, and measures its first minute,
+// and two minutes once its batches have their full length. A worker without Redis would fuzz all the time,
+// so the share of its time that this one spends on anything else is what Redis costs it in
+// steps/s. A server is taken to be full at 70% of a core.
 func BenchmarkWorker(b *testing.B) {
-	const window, usableCore = 20 * time.Second, 0.7
+	const quiet, usableCore = 10 * time.Second, 0.7
 	f := newFleet(b, "--appendfsync", "everysec")
-	idleCPU, _, _ := f.usage()
-	time.Sleep(window / 4)
-	cpu, requests, commands := f.usage()
-	idleCPU = (cpu - idleCPU) / (window / 4).Seconds() // what it spends on no worker
+	before, _, _ := f.usage()
+	time.Sleep(quiet)
+	after, _, _ := f.usage()
+	idleCPU := (after - before) / quiet.Seconds() // what it spends on no worker
 
-	f.submit(f.plan(benchmarkCampaign, algorithms.All()...))
 	stopwatch := &timed{Engine: pool.Builtin}
+	measure := func(phase string, window time.Duration) {
+		cpu, requests, commands := f.usage()
+		fuzzing, returned := stopwatch.read()
+		time.Sleep(window)
+		cpuAfter, requestsAfter, commandsAfter := f.usage()
+		fuzzingAfter, returnedAfter := stopwatch.read()
+		core := (cpuAfter-cpu)/window.Seconds() - idleCPU
+		b.ReportMetric(100*(1-(fuzzingAfter-fuzzing).Seconds()/returnedAfter.Sub(returned).Seconds()), phase+"-%-lost")
+		b.ReportMetric((requestsAfter-requests)/window.Seconds(), phase+"-requests/s")
+		b.ReportMetric((commandsAfter-commands)/window.Seconds(), phase+"-commands/s")
+		b.ReportMetric(1e6*core, phase+"-cpu-µs/s")
+		b.ReportMetric(usableCore/core, phase+"-workers/redis")
+	}
+	f.submit(f.plan(benchmarkCampaign, algorithms.All()...))
 	c := f.config(algorithms.All()...)
 	c.Threads, c.Engines[campaign.Builtin] = 1, stopwatch
-	drain := f.start(c)
-	for b.Loop() {
-		time.Sleep(window)
-	}
-	seconds := drain().Seconds
-	cpuAfter, requestsAfter, commandsAfter := f.usage()
-
-	core := (cpuAfter-cpu)/seconds - idleCPU
+	stopwatch.returned = time.Now()
+	f.start(c)
+	measure("first", time.Minute)
+	time.Sleep(batchesEach*longestBatch - time.Minute)
+	measure("later", 2*time.Minute)
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(float64(stopwatch.steps.Load())/seconds, "steps/s")
-	b.ReportMetric(100*(1-time.Duration(stopwatch.fuzzing.Load()).Seconds()/seconds), "%-lost-to-redis")
-	b.ReportMetric((requestsAfter-requests)/seconds, "requests/s")
-	b.ReportMetric((commandsAfter-commands)/seconds, "commands/s")
-	b.ReportMetric(1e6*core, "redis-cpu-µs/s")
-	b.ReportMetric(usableCore/core, "workers/redis")
 }

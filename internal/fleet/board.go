@@ -37,8 +37,8 @@ type offer struct {
 
 	jobs     []*job
 	declined []int
-	// spent is the thread time that it has had here.
-	spent time.Duration
+	// age is the thread time that it has had here. spent adds the start that the others had on it.
+	age, spent time.Duration
 	// seen holds the IDs of the findings that this worker has reported.
 	seen map[string]bool
 }
@@ -51,7 +51,7 @@ type job struct {
 
 	// pass is the time that it has had, in units of its share. The least goes next.
 	pass float64
-	// runs is the size of its next batch, or 0 before the first.
+	// runs is the size of its next stint, or 0 before the first.
 	runs     int
 	curve    []stats.Point
 	violated bool
@@ -65,8 +65,9 @@ type turn struct {
 	*job
 	began time.Time
 	share float64
-	// wanted is the job's runs when the turn began.
-	wanted int
+	// wanted is the job's runs, and ageThen its campaign's age, when the turn began.
+	wanted  int
+	ageThen time.Duration
 	// batch is the lease that it holds, if any.
 	batch redisstore.Batch
 }
@@ -152,7 +153,7 @@ func (b *board) begin(now time.Time) (*turn, <-chan struct{}) {
 	if best == nil {
 		return nil, b.changed
 	}
-	t := &turn{job: best, began: now, share: best.Share(best.curve, best.violated), wanted: best.runs}
+	t := &turn{job: best, began: now, share: best.Share(best.curve, best.violated), wanted: best.runs, ageThen: best.age}
 	b.turns = append(b.turns, t)
 	return t, nil
 }
@@ -162,6 +163,7 @@ func (b *board) end(t *turn, now time.Time) {
 	defer b.mu.Unlock()
 	t.pass += now.Sub(t.began).Seconds() / t.share
 	t.spent += now.Sub(t.began)
+	t.age += now.Sub(t.began)
 	b.turns = slices.DeleteFunc(b.turns, func(other *turn) bool { return other == t })
 }
 

@@ -15,9 +15,9 @@ import (
 	"github.com/quorumfuzz/quorumfuzz/internal/store"
 )
 
-// A session asks for other workers' inputs after each batch while it is young and they
+// A session asks for other workers' inputs after each stint while it is young and they
 // matter most, and in the end only this often.
-const importEvery = 10 * time.Second
+const importEvery = longestBatch
 
 var errOtherParams = errors.New("this build gives the target other parameters than the campaign has")
 

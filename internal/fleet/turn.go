@@ -1,7 +1,6 @@
 package fleet
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -15,13 +14,6 @@ import (
 	"github.com/quorumfuzz/quorumfuzz/internal/stats"
 	"github.com/quorumfuzz/quorumfuzz/internal/store"
 	"github.com/quorumfuzz/quorumfuzz/internal/store/redisstore"
-)
-
-const (
-	// batchLength makes a batch's few round trips negligible, and bounds what a crash wastes.
-	batchLength = 2 * time.Second
-	// Turns grow to this length in a long outage, which keeps the spool small. Witnesses never wait.
-	longestOfflineTurn = time.Minute
 )
 
 // fuzz is one thread of a worker.
@@ -68,7 +60,7 @@ func (w *worker) play(t *turn, alone bool) (suspect bool) {
 	// The call outlasts a stop, so that a batch that Redis has granted is handed back.
 	if t.ctx.Err() != nil || !w.call(context.WithoutCancel(t.ctx), func(ctx context.Context) (err error) {
 		grant, batch, err = w.Store.Lease(ctx, redisstore.LeaseRequest{
-			Campaign: t.id, Entry: t.index, Worker: w.self.ID, Runs: cmp.Or(t.wanted, w.pace(t.job).First),
+			Campaign: t.id, Entry: t.index, Worker: w.self.ID, Runs: w.batchRuns(t),
 			Claim: time.Now().UnixNano() >= w.claimFrom.Load(), Alone: alone,
 		})
 		return err
@@ -90,24 +82,15 @@ func (w *worker) play(t *turn, alone bool) (suspect bool) {
 	return grant == redisstore.Suspect
 }
 
-// pace shortens the batches of a short campaign, so that every entry gets several.
-func (w *worker) pace(j *job) pool.Pace {
-	const batchesEach = 8
-	pace := w.Engines[j.Engine].Pace()
-	length := batchLength
-	if j.plan.Time > 0 {
-		length = min(length, j.plan.Time/time.Duration(batchesEach*len(j.plan.Entries))*time.Duration(w.Threads))
-	}
-	pace.Batch = max(pace.Batch, length)
-	return pace
-}
-
 // run does the turn's batch or, if it has none since Redis is down, fuzzes for a while.
 func (w *worker) run(t *turn, instance *engine.Instance) {
 	var tally pool.Tally
 	s, err := w.sessions.take(t.job, instance)
-	for more := err == nil; more; {
-		runs := cmp.Or(t.batch.Runs, t.wanted, w.pace(t.job).First)
+	for left, more := t.batch.Runs, err == nil; more; {
+		runs := w.stintRuns(t)
+		if t.batch.ID != "" {
+			runs = min(runs, left)
+		}
 		s.catchUp(t.ctx)
 		began := time.Now()
 		var result engine.Batch
@@ -117,8 +100,9 @@ func (w *worker) run(t *turn, instance *engine.Instance) {
 		s.noteOwn(result.Inputs)
 		w.absorb(t, result, runs, took)
 		witnessed := slices.ContainsFunc(result.Findings, func(f finding.Finding) bool { return len(f.Witnesses) > 0 })
-		more = t.batch.ID == "" && w.offline() && err == nil && t.ctx.Err() == nil &&
-			!witnessed && !result.Halted && time.Since(t.began) < w.offlineTurn()
+		done := int(result.Counts[stats.Runs])
+		left -= done
+		more = err == nil && done > 0 && !witnessed && w.goesOn(t, left)
 	}
 	write := tally.Write()
 	if err != nil && write.Halted != "" {
@@ -132,17 +116,25 @@ func (w *worker) run(t *turn, instance *engine.Instance) {
 	}
 }
 
-func (w *worker) offlineTurn() time.Duration {
-	return min(longestOfflineTurn, time.Since(time.Unix(0, w.lastOnline.Load()))/10)
+// goesOn reports whether a turn has another stint, with this many runs left in its batch.
+func (w *worker) goesOn(t *turn, left int) bool {
+	closed := false
+	if w.board.with(func() { closed = t.closed }); closed || t.ctx.Err() != nil {
+		return false
+	}
+	if t.batch.ID == "" {
+		return w.offline() && time.Since(t.began) < w.offlineTurn()
+	}
+	return left > 0 && time.Since(t.began) < longestBatch
 }
 
-// absorb counts what a session returned when it was asked for this many runs, and sizes the next batch.
+// absorb counts what a session returned when it was asked for this many runs, and sizes the next stint.
 func (w *worker) absorb(t *turn, result engine.Batch, asked int, took time.Duration) {
 	done := result.Counts[stats.Runs]
 	w.runs.Add(done)
 	w.steps.Add(result.Counts[stats.Steps])
 	w.Metrics.Batch(t.Target, result)
-	// A batch that was cut short, or that was the small end of a budget, says little about the pace.
+	// A stint that was cut short, or that was the small end of a budget, says little about the pace.
 	pace := w.pace(t.job)
 	if took -= result.ShrinkTime; int(done) >= max(asked, t.wanted) || took > pace.Batch {
 		t.wanted = pool.NextBatch(pace, int(done), took)
