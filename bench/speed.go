@@ -17,7 +17,7 @@ const (
 	benOr        = "ben-or -p n=4 -p f=1 -p rounds=4 -p inputs=0,1,1,1"
 	benOrSpace   = "ben-or -p n=4 -p f=1 -p rounds=3 -p inputs=0,1,1,1"
 	// repeats is how often each rate is measured. They take turns, so that a change in the machine's load meets all alike.
-	repeats = 3
+	repeats = 5
 )
 
 // speed measures the command line as users run it, store included, beside the baselines.

@@ -64,6 +64,8 @@ type post[M any] struct {
 	messages []M
 	senders  []uint64
 	classOf  [64]uint8
+	// words has each sender's message, if mail.file has filed them and they fit.
+	words [][8]byte
 	// hashes has the hash of each class, once there are so many that comparing with each would be slow.
 	hashes []uint64
 	index  *[indexSize]uint8
@@ -79,7 +81,7 @@ const (
 func (p *post[M]) from(q int) *M { return &p.messages[p.classOf[q]] }
 
 func (p *post[M]) reset() {
-	p.messages, p.senders, p.hashes = p.messages[:0], p.senders[:0], p.hashes[:0]
+	p.messages, p.senders, p.words, p.hashes = p.messages[:0], p.senders[:0], p.words[:0], p.hashes[:0]
 }
 
 // add files a message from q, who has none here yet.

@@ -2,6 +2,7 @@ package heardof
 
 import (
 	"math/bits"
+	"slices"
 
 	"github.com/quorumfuzz/quorumfuzz/internal/layout"
 	"github.com/quorumfuzz/quorumfuzz/internal/rounds"
@@ -46,9 +47,14 @@ func (m *mail[M]) seal(from, post int) {
 // file puts the outgoing messages into a post.
 func (m *mail[M]) file(post int) {
 	p := &m.posts[post]
+	words := m.layout.Words(m.outgoing)
+	if words != nil && slices.Equal(words, p.words) {
+		return // the same messages as in the last round
+	}
 	p.reset()
 	rest := sim.Everyone(len(m.outgoing))
-	if words := m.layout.Words(m.outgoing); words != nil {
+	if words != nil {
+		p.words = append(p.words, words...)
 		// One pass for each class, with no branch that depends on a message: those are hard to predict.
 		for rest != 0 && len(p.messages) < fewClasses {
 			first, class := bits.TrailingZeros64(rest), uint8(len(p.messages))
