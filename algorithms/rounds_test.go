@@ -134,9 +134,7 @@ func TestTheDefaultStrategyFindsEveryUnsafeRow(t *testing.T) {
 
 func TestEachStrategyFindsABugThatUniformMisses(t *testing.T) {
 	const budget = 20_000
-	if testing.Short() {
-		t.Skip("single-threaded, and slow under the race detector")
-	}
+	spectest.SkipIfShort(t)
 	for strategy, line := range map[search.Strategy]string{
 		search.Swarm:      "ute n=13 alpha=3 e=12 intact=11 t=11",
 		search.Structured: "ate n=16 alpha=1 t=12 e=10",
@@ -161,8 +159,8 @@ func TestLemmasAndTerminationFireOutsideTheBounds(t *testing.T) {
 	} {
 		for property := range strings.FieldsSeq(properties) {
 			t.Run(line+" "+property, func(t *testing.T) {
-				if testing.Short() && property != "termination" {
-					t.Skip("slow under the race detector")
+				if property != "termination" {
+					spectest.SkipIfShort(t)
 				}
 				t.Parallel()
 				if found := spectest.Finds(t, resolve(t, line, property), 50_000); found.Property != property {

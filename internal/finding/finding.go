@@ -160,3 +160,8 @@ func compareSmaller(a, b *Smaller) int {
 	processesB, _ := b.Params["n"].Int()
 	return cmp.Or(cmp.Compare(processesA, processesB), compareWitnesses(&a.Witness, &b.Witness))
 }
+
+// AnyWitness reports whether one of these brings a witness, and not just more hits.
+func AnyWitness(findings []Finding) bool {
+	return slices.ContainsFunc(findings, func(f Finding) bool { return len(f.Witnesses) > 0 })
+}

@@ -32,7 +32,7 @@ func TestBatchesGrowWithTheirCampaign(t *testing.T) {
 }
 
 // A worker that knows nothing of a target's speed needs several stints for the batch that another left.
-func TestALargeBatchIsRunInStints(t *testing.T) {
+func TestATakenOverBatchGetsExactlyItsRuns(t *testing.T) {
 	t.Parallel()
 	f := newFleet(t)
 	c, _, err := Submit(t.Context(), f.store, Submission{Plan: f.plan("targets: [{target: steady, runs: 5003}]", steady), Lease: ShortestLease})

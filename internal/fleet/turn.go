@@ -99,10 +99,9 @@ func (w *worker) run(t *turn, instance *engine.Instance) {
 		tally.Add(result, took)
 		s.noteOwn(result.Inputs)
 		w.absorb(t, result, runs, took)
-		witnessed := slices.ContainsFunc(result.Findings, func(f finding.Finding) bool { return len(f.Witnesses) > 0 })
 		done := int(result.Counts[stats.Runs])
 		left -= done
-		more = err == nil && done > 0 && !witnessed && w.goesOn(t, left)
+		more = err == nil && done > 0 && !finding.AnyWitness(result.Findings) && w.goesOn(t, left)
 	}
 	write := tally.Write()
 	if err != nil && write.Halted != "" {

@@ -34,7 +34,7 @@ func newLedger(instance *engine.Instance, o engine.Options) (*ledger, error) {
 }
 
 func (l *ledger) hasNews() bool {
-	return l.batch.Halted || slices.ContainsFunc(l.batch.Findings, func(f finding.Finding) bool { return len(f.Witnesses) > 0 })
+	return l.batch.Halted || finding.AnyWitness(l.batch.Findings)
 }
 
 // observe repeats a run of the testee, and returns its finding, if any, without witnesses.

@@ -46,7 +46,7 @@ func (r *recorder) add(index int, batch engine.Batch, busy time.Duration) {
 	r.pending[index].Add(batch, busy)
 	crowded := len(r.pending) >= maxPending/2
 	r.mu.Unlock()
-	if crowded || slices.ContainsFunc(batch.Findings, func(f finding.Finding) bool { return len(f.Witnesses) > 0 }) {
+	if crowded || finding.AnyWitness(batch.Findings) {
 		select {
 		case r.urgent <- struct{}{}:
 		default:

@@ -46,9 +46,7 @@ func (t *Tally) Write() store.Write {
 	return t.write
 }
 
-func (t *Tally) hasWitness() bool {
-	return slices.ContainsFunc(t.write.Findings, func(f finding.Finding) bool { return len(f.Witnesses) > 0 })
-}
+func (t *Tally) hasWitness() bool { return finding.AnyWitness(t.write.Findings) }
 
 func haltReason(b engine.Batch) string {
 	for _, f := range b.Findings {
