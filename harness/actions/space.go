@@ -60,7 +60,6 @@ func (s *space[S]) Load(state []byte) {
 	s.loaded, s.atRoot, s.action = state, false, -1
 	s.remembered = s.cell.Load(state)
 	s.readDecisions(s.loadedDecisions)
-	s.memory.Load(s.remembered, s.loadedDecisions)
 }
 
 func (s *space[S]) readDecisions(into []harness.Value) {
@@ -136,11 +135,14 @@ func (s *space[S]) listEnabled() []int {
 // arrive makes the transition to the state in the cell.
 func (s *space[S]) arrive() *sim.Transition {
 	t := &s.transition
-	t.State = s.layout.Encode(t.State[:0], s.state)
+	t.State = s.cell.Encode(t.State[:0])
 	t.Variables = len(t.State)
 	if !s.atRoot && s.decisionsStand() {
 		t.State, t.Violated = append(t.State, s.remembered...), ""
 		return t
+	}
+	if !s.atRoot {
+		s.memory.Load(s.remembered, s.loadedDecisions)
 	}
 	s.readDecisions(s.nextDecisions)
 	var proposed uint64

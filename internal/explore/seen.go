@@ -3,7 +3,7 @@ package explore
 import (
 	"sync"
 
-	"github.com/cespare/xxhash/v2"
+	"github.com/zeebo/xxh3"
 
 	"github.com/quorumfuzz/quorumfuzz/internal/sim"
 )
@@ -20,11 +20,11 @@ const (
 // identify returns the fingerprints of a transition's node and of its state. They are equal
 // if the oracles remember nothing, and they always lie in the same shard.
 func identify(t *sim.Transition) (node, state fingerprint) {
-	state = fingerprint(max(xxhash.Sum64(t.State[:t.Variables]), 1))
+	state = fingerprint(max(xxh3.Hash(t.State[:t.Variables]), 1))
 	if t.Variables == len(t.State) {
 		return state, state
 	}
-	return max(state&^keyMask|fingerprint(xxhash.Sum64(t.State))&keyMask, 1), state
+	return max(state&^keyMask|fingerprint(xxh3.Hash(t.State))&keyMask, 1), state
 }
 
 // seen holds the fingerprints of all that a search has reached.

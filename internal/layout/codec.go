@@ -56,7 +56,7 @@ func HashBytes(data []byte) uint64 {
 	return Mix(Mix(hash, tail), 0)
 }
 
-// oneByte is the first length whose varint takes more. Shorter slices of plain data, the usual kind, have a fast path.
+// oneByte is the first length whose varint takes more. Shorter slices, the usual kind, have a fast path.
 const oneByte = 0x80
 
 func (p *plan) encode(out []byte, base unsafe.Pointer) []byte {
@@ -117,22 +117,23 @@ func (o *op) encodeMap(out []byte, at unsafe.Pointer) []byte {
 	return out
 }
 
-func (p *plan) decode(data []byte, base unsafe.Pointer, memory *pool) []byte {
+func (p *plan) decode(data []byte, base unsafe.Pointer, m *memory) []byte {
 	for i := range p.ops {
 		o := &p.ops[i]
 		at := unsafe.Add(base, o.offset)
 		if o.kind == opBytes {
-			data = data[copy(bytesAt(at, o.size), data):]
+			data = m.fill(bytesAt(at, o.size), data)
 			continue
 		}
 		if o.kind == opArray {
-			data = o.decodeElements(data, at, o.count, memory)
+			data = o.decodeElements(data, at, o.count, m)
 			continue
 		}
-		if count := int(data[0]); o.kind == opSlice && o.elem.dense && count < oneByte {
-			data = data[1+copy(bytesAt(memory.give(o, at, count), o.size*uintptr(count)), data[1:]):]
+		if count := int(data[0]); o.kind == opSlice && count < oneByte {
+			data = o.decodeElements(data[1:], m.give(o, at, count, data), count, m)
 			continue
 		}
+		m.mapped = false
 		count, width := binary.Uvarint(data)
 		data = data[width:]
 		switch o.kind {
@@ -142,33 +143,33 @@ func (p *plan) decode(data []byte, base unsafe.Pointer, memory *pool) []byte {
 			}
 			data = data[count:]
 		case opSlice:
-			data = o.decodeElements(data, memory.give(o, at, int(count)), int(count), memory)
+			data = o.decodeElements(data, m.give(o, at, int(count), data), int(count), m)
 		case opPointer:
 			if target := o.renew(at, count == 1); target != nil {
-				data = o.elem.decode(data, target, memory)
+				data = o.elem.decode(data, target, m)
 			}
 		default:
-			data = o.decodeMap(data, at, int(count), memory)
+			data = o.decodeMap(data, at, int(count), m)
 		}
 	}
 	return data
 }
 
-func (o *op) decodeElements(data []byte, first unsafe.Pointer, count int, memory *pool) []byte {
+func (o *op) decodeElements(data []byte, first unsafe.Pointer, count int, m *memory) []byte {
 	if o.elem.dense {
-		return data[copy(bytesAt(first, o.size*uintptr(count)), data):]
+		return m.fill(bytesAt(first, o.size*uintptr(count)), data)
 	}
 	for i := range uintptr(count) {
-		data = o.elem.decode(data, unsafe.Add(first, i*o.size), memory)
+		data = o.elem.decode(data, unsafe.Add(first, i*o.size), m)
 	}
 	return data
 }
 
-func (o *op) decodeMap(data []byte, at unsafe.Pointer, count int, memory *pool) []byte {
+func (o *op) decodeMap(data []byte, at unsafe.Pointer, count int, m *memory) []byte {
 	entries := reflect.MakeMapWithSize(o.typ, count)
 	for range count {
 		key, value := reflect.New(o.typ.Key()), reflect.New(o.typ.Elem())
-		data = o.elem.decode(o.key.decode(data, key.UnsafePointer(), memory), value.UnsafePointer(), memory)
+		data = o.elem.decode(o.key.decode(data, key.UnsafePointer(), m), value.UnsafePointer(), m)
 		entries.SetMapIndex(key.Elem(), value.Elem())
 	}
 	reflect.NewAt(o.typ, at).Elem().Set(entries)
