@@ -1,6 +1,10 @@
 package search
 
-import "github.com/quorumfuzz/quorumfuzz/internal/sim"
+import (
+	"slices"
+
+	"github.com/quorumfuzz/quorumfuzz/internal/sim"
+)
 
 // novelty remembers abstract states in a bitmap of fixed size. A new state may pass for a known one,
 // which costs a little guidance and nothing else: coverage is counted elsewhere.
@@ -41,18 +45,21 @@ const (
 // corpus holds the prefixes that reached new states. Once it is full, a new one
 // takes the place, and the memory, of one that has often been tried.
 type corpus struct {
+	info     *sim.Info
 	entries  []entry
 	capacity int
 }
 
 type entry struct {
-	schedule sim.Schedule
-	tries    int
+	// input is the encoded schedule, which takes a tenth of the memory of a sim.Schedule.
+	input []byte
+	tries int
 	// unshared is set until the entry has been exported, or passed over.
 	unshared bool
 }
 
 func (c *corpus) init(info *sim.Info) {
+	c.info = info
 	c.capacity = min(max(corpusMoves/max(info.MaxSteps*info.Width(), 1), minEntries), maxEntries)
 }
 
@@ -64,8 +71,9 @@ func (c *corpus) add(schedule *sim.Schedule, moves int, export bool, r *sim.Rand
 	} else {
 		_, slot = c.two(r)
 	}
-	slot.schedule.SetPrefix(schedule, min(moves, len(schedule.Moves)))
-	slot.tries, slot.unshared = 0, export
+	prefix := *schedule
+	prefix.Moves = prefix.Moves[:min(moves, len(prefix.Moves))]
+	*slot = entry{input: prefix.Encode(slot.input[:0], c.info), unshared: export}
 }
 
 // two returns two random entries, the less tried first.
@@ -77,17 +85,18 @@ func (c *corpus) two(r *sim.Rand) (less, more *entry) {
 	return less, more
 }
 
-func (c *corpus) pick(r *sim.Rand) *sim.Schedule {
+// pick returns an encoded schedule, or nil if there is none.
+func (c *corpus) pick(r *sim.Rand) []byte {
 	if len(c.entries) == 0 {
 		return nil
 	}
 	picked, _ := c.two(r)
 	picked.tries++
-	return &picked.schedule
+	return picked.input
 }
 
 // export returns unshared entries, spread evenly if there are more than it may return.
-func (c *corpus) export(info *sim.Info, most int) [][]byte {
+func (c *corpus) export(most int) [][]byte {
 	unshared := 0
 	for i := range c.entries {
 		if c.entries[i].unshared {
@@ -99,7 +108,7 @@ func (c *corpus) export(info *sim.Info, most int) [][]byte {
 	for i := range c.entries {
 		if e := &c.entries[i]; e.unshared {
 			if e.unshared, passed = false, passed+1; passed*most/unshared > len(inputs) {
-				inputs = append(inputs, e.schedule.Encode(nil, info))
+				inputs = append(inputs, slices.Clone(e.input))
 			}
 		}
 	}

@@ -71,7 +71,7 @@ func (s *Searcher) Import(inputs [][]byte) {
 }
 
 // Export returns a few of the inputs that have reached new states since the last call.
-func (s *Searcher) Export(most int) [][]byte { return s.corpus.export(s.info, most) }
+func (s *Searcher) Export(most int) [][]byte { return s.corpus.export(most) }
 
 // Next makes one run, which is left in the machine's Core, and returns the strategy that made it.
 func (s *Searcher) Next(checks sim.PropertySet) Strategy {
@@ -158,18 +158,17 @@ func (s *Searcher) anyStyle() sim.Style {
 // planGuided goes on from a prefix that reached a new state, sometimes changing it first.
 func (s *Searcher) planGuided() {
 	r, width := &s.rand, s.info.Width()
-	picked := s.corpus.pick(r)
-	if picked == nil || r.OneIn(16) {
+	picked, base := s.corpus.pick(r), &s.scratch
+	if picked == nil || r.OneIn(16) || base.Decode(picked, s.info) != nil {
 		s.planStructured()
 		return
 	}
-	base, steps := picked, len(picked.Moves)/width
+	steps := len(base.Moves) / width
 	if r.OneIn(2) || s.MaxSteps > 0 && steps >= s.MaxSteps {
 		if r.OneIn(2) {
 			steps = r.Intn(steps + 1)
 		}
-		base = &s.scratch
-		base.SetPrefix(picked, steps*width)
+		base.Moves = base.Moves[:steps*width]
 		for range r.Scale(4) {
 			Mutate(base, s.info, r)
 		}
