@@ -65,6 +65,7 @@ func (m *machine[S, M]) Execute(plan *sim.Plan) {
 		limit, goodFrom = m.planDraws(plan, followed)
 	}
 	free := plan.Style == sim.Uniform && m.predicate.Unconstrained()
+	simple, closes := m.simple && m.Tracer == nil, m.closesRounds()
 	for r := 0; r < limit && !m.Over; r++ {
 		round := m.openRound(r)
 		var given []sim.Move
@@ -90,8 +91,14 @@ func (m *machine[S, M]) Execute(plan *sim.Plan) {
 		} else {
 			m.chooseSets(round, given, kept, at, r >= goodFrom)
 		}
-		m.deliver(round, given, kept, at)
-		m.closeRound(round, at)
+		if simple && kept == 0 {
+			m.deliverSimply(round, at)
+		} else {
+			m.deliver(round, given, kept, at)
+		}
+		if closes {
+			m.closeRound(round, at)
+		}
 	}
 	m.Run.CutOff = !m.Over
 	if m.Tracer != nil {
@@ -123,7 +130,7 @@ func (m *machine[S, M]) start() {
 	for p, state := range m.states {
 		m.Decide(p, m.spec.Decision(state))
 	}
-	if m.Observe || m.Checks&m.invariants != 0 {
+	if m.inspects() {
 		m.inspect(0)
 	}
 }
@@ -193,17 +200,13 @@ func (m *machine[S, M]) send(at Turn) {
 
 // deliver runs every process's transition. The kept receivers repeat their given picks.
 func (m *machine[S, M]) deliver(round, given []sim.Move, kept uint64, at Turn) {
-	if kept == 0 && m.simple && m.Tracer == nil {
-		m.deliverSimply(round, at)
-		return
-	}
 	m.mail.forgetLies()
 	for p := range round {
 		source := &m.mail.noMove
 		if kept>>uint(p)&1 == 1 {
 			source = &given[p]
 		}
-		m.Picker.SetLean(m.generator.Intents[p].Lean)
+		setLean(m.Core, m.generator.Intents[p].Lean)
 		decide(m.Core, p, m.receive(&round[p], source, m.turnOf(p, at)))
 	}
 }
@@ -215,7 +218,7 @@ func (m *machine[S, M]) deliverSimply(round []sim.Move, at Turn) {
 	in.Round, in.Step, in.post = at.Round, at.Step, &m.mail.posts[0]
 	for p := range round {
 		move := &round[p]
-		core.Picker.SetLean(intents[p].Lean)
+		setLean(core, intents[p].Lean)
 		openPicks(core, move, nil)
 		in.Process, in.Coordinator, in.heard = p, int(move.Key), move.Heard
 		update(states[p], in)
@@ -236,6 +239,13 @@ func (m *machine[S, M]) receive(move, source *sim.Move, at Turn) harness.Value {
 	return m.update(at, move.Heard, mail)
 }
 
+// closesRounds reports whether closeRound has anything to do in this run.
+func (m *machine[S, M]) closesRounds() bool {
+	return m.predicate.MinLasting > 0 || m.afterRound != nil || checks(m.Core, m.termination) || m.inspects()
+}
+
+func (m *machine[S, M]) inspects() bool { return m.Observe || m.Checks&m.invariants != 0 }
+
 func (m *machine[S, M]) closeRound(round []sim.Move, at Turn) {
 	if m.predicate.MinLasting > 0 {
 		m.faulty |= rounds.Faulty(round)
@@ -247,7 +257,7 @@ func (m *machine[S, M]) closeRound(round []sim.Move, at Turn) {
 		m.Reach(m.applied)
 		m.Report(m.Judge.Terminated(m.Step))
 	}
-	if m.Observe || m.Checks&m.invariants != 0 {
+	if m.inspects() {
 		m.inspect(at.Round + 1)
 	}
 }
