@@ -9,7 +9,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/quorumfuzz/quorumfuzz/internal/engine"
-	"github.com/quorumfuzz/quorumfuzz/internal/store"
 )
 
 // corpusPatience is how long a new session waits for the stored corpus before it starts without.
@@ -136,52 +135,4 @@ func (s *sessions) discard(gone *session) {
 func (s *sessions) close() {
 	s.discardIdle(func(int) bool { return true })
 	s.background.Wait()
-}
-
-// exchange passes the latest inputs of an entry among its sessions.
-type exchange struct {
-	// loaded is closed once the stored corpus has been offered.
-	loaded chan struct{}
-	// sessions is guarded by the lock of type sessions.
-	sessions int
-
-	mu      sync.Mutex
-	dropped int
-	offers  []offer
-}
-
-type offer struct {
-	// from is a session's id, or 0 for the store.
-	from  uint64
-	input []byte
-}
-
-func (x *exchange) offer(from uint64, inputs [][]byte) {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	for _, input := range inputs {
-		x.offers = append(x.offers, offer{from, input})
-	}
-	excess := max(0, len(x.offers)-2*store.MaxInputs)
-	x.offers, x.dropped = x.offers[excess:], x.dropped+excess
-}
-
-// share offers the session's new inputs to the others.
-func (s *session) share(inputs [][]byte) { s.exchange.offer(s.id, inputs) }
-
-// catchUp imports what the store and the other sessions have offered since the last call.
-func (s *session) catchUp() {
-	x := s.exchange
-	var inputs [][]byte
-	x.mu.Lock()
-	for _, o := range x.offers[max(0, s.cursor-x.dropped):] {
-		if o.from != s.id {
-			inputs = append(inputs, o.input)
-		}
-	}
-	s.cursor = x.dropped + len(x.offers)
-	x.mu.Unlock()
-	if len(inputs) > 0 {
-		s.Import(inputs)
-	}
 }
